@@ -1,0 +1,1 @@
+"""The Modbus protocol itself, with no knowledge of any device."""
