@@ -1,0 +1,111 @@
+"""Which profile each unit on a bus has, and the notes that its traffic earns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from dissectors.modbus.access import read_span
+from dissectors.modbus.describe import identification
+from dissectors.modbus.functions import BROADCAST, READ_IDENTIFICATION, is_exception
+from dissectors.notes import Note
+from dissectors.profile.suggestion import Suggester
+
+if TYPE_CHECKING:
+    from dissectors.profile.library import Library
+    from dissectors.profile.model import Profile
+    from dissectors.profile.rules import Watch
+
+
+class Devices:
+    def __init__(self, warn: Callable[[str], None] = lambda message: None) -> None:
+        self._warn = warn
+        self.assigned: dict[int, Profile] = {}  # by the user; identification never changes these
+        self._watches: dict[int, Watch] = {}
+        self._objects: dict[int, dict[str, str]] = {}
+        self._suggesters: dict[int, Suggester] = {}
+
+    @cached_property
+    def library(self) -> Library:
+        # Imported here, as most short commands need no profile and start faster without.
+        from dissectors.profile.library import Library
+
+        return Library(self._warn)
+
+    def assign(self, unit: int, profile: Profile) -> None:
+        self.assigned[unit] = profile
+        self._use(unit, profile)
+
+    def profile_of(self, unit: int) -> Profile | None:
+        watch = self._watches.get(unit)
+        return watch.profile if watch else None
+
+    def interrupt(self) -> None:
+        for watch in self._watches.values():
+            watch.interrupt()
+
+    def on_request(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
+        if frame[0] == BROADCAST:
+            return self._on_broadcast(frame)
+        watch = self._watches.get(frame[0])
+        return watch.on_request(frame, time, error) if watch else ()
+
+    def on_response(self, frame: bytes, request: bytes | None, request_notes: Sequence[Note]) -> Sequence[Note]:
+        unit = (request or frame)[0]
+        if frame[1:3] == READ_IDENTIFICATION:
+            return self._identify(unit, frame)
+        if request is None:
+            return ()
+        if watch := self._watches.get(unit):
+            return watch.on_response(frame, request, request_notes)
+        if is_exception(frame):
+            return _beyond_the_standard(request)
+        if unit in self._objects:  # it has said what it is, and no profile is that
+            return ()
+        if unit not in self._suggesters:
+            self._suggesters[unit] = Suggester(lambda: self.library.profiles)
+        return self._suggesters[unit].saw_answered(request)
+
+    def _use(self, unit: int, profile: Profile | None) -> None:
+        from dissectors.profile.rules import Watch
+
+        if profile is None:
+            self._watches.pop(unit, None)
+        elif profile is not self.profile_of(unit):
+            self._watches[unit] = Watch(profile)
+
+    def _on_broadcast(self, frame: bytes) -> Sequence[Note]:
+        deaf = []
+        for unit, watch in sorted(self._watches.items()):
+            if watch.profile.rules.broadcast is False:
+                deaf.append(f"unit {unit} ({watch.profile.id})" if unit != BROADCAST else watch.profile.id)
+            elif watch.profile.rules.broadcast:
+                watch.on_broadcast(frame)
+        if not deaf:
+            return ()
+        return (Note("broadcast-unsupported", f"{', '.join(deaf)} take{'s' * (len(deaf) == 1)} no broadcasts"),)
+
+    def _identify(self, unit: int, frame: bytes) -> Sequence[Note]:
+        objects = {name: text.strip("\0 ") for name, text in identification(frame).items()}
+        known = self._objects.get(unit, {})
+        # Objects may come one reply at a time. Another product means that the device was replaced.
+        if all(known.get(name, objects[name]) == objects[name] for name in objects.keys() - {"revision"}):
+            objects = known | objects
+        self._objects[unit] = objects
+        profile = self.library.identify(objects) if "product code" in objects else None
+        assigned = self.assigned.get(unit)
+        if assigned is None:
+            self._use(unit, profile)
+        elif profile and not profile.ambiguous and profile.id != assigned.id:
+            return (Note("device-mismatch", f"the unit says it is {profile.id}; it is decoded as {assigned.id}"),)
+        return ()
+
+
+def _beyond_the_standard(request: bytes) -> Sequence[Note]:
+    """With no profile, only the standard's own limits can explain a refusal."""
+    span = read_span(request)
+    most = 2000 if span and span.table.of_bits else 125
+    if span and not 0 < span.quantity <= most:
+        return (Note("exception-cause", f"asked for {span.quantity} values; the standard allows 1 to {most}"),)
+    return ()

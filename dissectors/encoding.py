@@ -1,0 +1,25 @@
+"""Tells the encoding of a text file that a person may have saved with any editor."""
+
+import codecs
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def encoding_of(head: bytes) -> str:
+    """A codec that also drops the byte-order mark, given a file's first bytes."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero beside each Latin letter.
+    even, odd = head[0:256:2], head[1:256:2]
+    if odd.count(0) > len(odd) // 2 and 0 not in even:
+        return "utf-16-le"
+    if even.count(0) > len(even) // 2 and 0 not in odd:
+        return "utf-16-be"
+    return "utf-8-sig"

@@ -1,0 +1,16 @@
+"""Device profiles: data files that say what a device's registers mean, and what it does not allow.
+
+register    one register: its type, scale, named values and bits, and how its words become a value
+model       a whole profile, with its registers laid out by address
+schema      what a profile file may contain
+loader      reads a file and those it extends, and merges them
+builder     makes the model from that, and refuses contradictions
+library     finds profiles by id, by path or by a device's identification
+rules       watches one unit's traffic for what its profile forbids
+keepalive   commands that lapse unless they are written again
+suggestion  which profiles an unknown unit's polled addresses would fit
+"""
+
+
+class ProfileError(Exception):
+    """One line: the file, the entry and the cause."""

@@ -1,0 +1,230 @@
+"""Watches one unit's traffic for what its profile forbids, and explains the unit's refusals."""
+
+from collections.abc import Iterator, Sequence
+
+from dissectors.modbus.access import Data, Span, data_read, data_written, read_span, write_span
+from dissectors.modbus.describe import function_name, span_text
+from dissectors.modbus.functions import is_exception
+from dissectors.notes import Note
+from dissectors.profile.keepalive import KeepAlives
+from dissectors.profile.model import Profile
+from dissectors.profile.register import BitField, Block, Limit, Register
+from dissectors.values import Number, Value, label_of, with_uom
+
+_MILLISECOND = 1_000_000
+_MOST_REMEMBERED = 4096
+_LONGEST_SPAN = 2000
+# The broken rules that each exception code usually stands for.
+_CAUSES = {
+    1: ("unsupported-function",),
+    2: ("unmapped-address", "read-only"),
+    3: ("read-too-long", "out-of-range"),
+}
+
+_Scope = tuple[Block | None, int | None]  # one copy of a block, or the registers outside any
+
+
+class Watch:
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self._keepalives = KeepAlives()
+        self._limiting = {limit.register for r in profile.registers for limit in (r.min, r.max) if limit}
+        self._latest: dict[tuple[str, int | None], Number] = {}  # of the registers that limit others
+        self._doubts: dict[_Scope, dict[str, str]] = {}  # why its data is not to be trusted, by field
+        self._read_at: dict[bytes, int] = {}
+        self._spans: set[Span] = set()
+        self._shifts = {-1, 1}  # under which every span so far lies in the map
+
+    def interrupt(self) -> None:
+        """Something was not heard, so what was remembered may no longer hold."""
+        self._keepalives = KeepAlives()
+        self._latest.clear()
+        self._doubts.clear()
+
+    def on_request(self, frame: bytes, time: int | None, error: int) -> list[Note]:
+        """`error` is how far `time` may be off. A rule about time is broken only beyond that doubt."""
+        rules = self.profile.rules
+        if rules.functions is not None and frame[1] not in rules.functions:
+            allowed = ", ".join(map(str, rules.functions))
+            text = f"function {frame[1]} ({function_name(frame)}) is not supported; this device has {allowed}"
+            return [Note("unsupported-function", text), *self._keepalives.check([], time, error)]
+        notes: list[Note] = []
+        if span := read_span(frame):
+            notes += self._check_read(span)
+            notes += self._check_scan(frame, time, error)
+        values = []
+        if span := write_span(frame):
+            notes += self._check_addresses(span, is_write=True)
+            if data := data_written(frame):
+                values = self.profile.decode(data, is_write=True)
+                notes += self._check_values(values)
+                notes += self._unclear(data, values)
+        notes += self._keepalives.check(values, time, error)
+        return notes
+
+    def on_response(self, frame: bytes, request: bytes, request_notes: Sequence[Note]) -> list[Note]:
+        if is_exception(frame):
+            self._keepalives.undo_last_write()
+            return list(self._explain(frame[2], request, request_notes))
+        notes: list[Note] = []
+        if data := data_written(request):
+            self._remember(self.profile.decode(data, is_write=True))
+        if data := data_read(frame, request):
+            values = self.profile.decode(data, is_write=False)
+            self._remember(values)
+            notes += self._check_validity(values)
+            notes += self._unclear(data, values)
+        return notes
+
+    def on_broadcast(self, frame: bytes) -> None:
+        if data := data_written(frame):
+            self._remember(self.profile.decode(data, is_write=True))
+
+    # Requests
+
+    def _check_read(self, span: Span) -> Iterator[Note]:
+        most = self.profile.rules.max_read
+        if most is not None and span.quantity > most and not span.table.of_bits:
+            yield Note("read-too-long", f"asked for {span.quantity} registers; this device allows {most}")
+        yield from self._check_addresses(span, is_write=False)
+
+    def _check_scan(self, frame: bytes, time: int | None, error: int) -> Iterator[Note]:
+        least = self.profile.rules.scan_delay_ms
+        if least is None or time is None:
+            return
+        before = self._read_at.pop(frame, None)
+        if len(self._read_at) >= _MOST_REMEMBERED:
+            del self._read_at[next(iter(self._read_at))]
+        self._read_at[frame] = time
+        if before is not None and 0 <= time - before < least * _MILLISECOND - error:
+            waited = round((time - before) / _MILLISECOND)
+            yield Note("scan-too-fast", f"the same read again after {waited} ms; this device needs {least} ms")
+
+    def _check_addresses(self, span: Span, *, is_write: bool) -> Iterator[Note]:
+        profile = self.profile
+        span = span._replace(quantity=min(span.quantity, _LONGEST_SPAN))
+        if span not in self._spans and len(self._spans) < _MOST_REMEMBERED:
+            self._spans.add(span)
+            self._shifts = {s for s in self._shifts if not self._objects_to(span, s, is_write=is_write)}
+        if profile.rules.complete and (missing := profile.unmapped(span)):
+            is_run = missing[-1] - missing[0] == len(missing) - 1
+            where = span_text(Span(span.table, missing[0], len(missing) if is_run else 1))
+            more = "" if is_run else f" and {len(missing) - 1} more"
+            text = f"this device has no {span.table} address {where}{more}"
+            yield Note("unmapped-address", text + self._wrong_base())
+        if is_write and (locked := self._read_only(span, 0)):
+            yield Note("read-only", f"{locked} is read-only{self._wrong_base()}")
+
+    def _objects_to(self, span: Span, shift: int, *, is_write: bool) -> bool:
+        return bool(self.profile.unmapped(span, shift) or (is_write and self._read_only(span, shift)))
+
+    def _read_only(self, span: Span, shift: int) -> str | None:
+        slots = self.profile.slots[span.table]
+        for address in range(span.address + shift, span.address + shift + span.quantity):
+            if (slot := slots.get(address)) and slot.register.access == "r":
+                return f"{slot.register.title(slot.copy)} at {address}"
+        return None
+
+    def _wrong_base(self) -> str:
+        if len(self._shifts) != 1:
+            return ""
+        side, cause = ("lower", "from 1, and the wire from 0") if -1 in self._shifts else ("higher", "one too low")
+        if len(self._spans) == 1:
+            return f"; one address {side} it would fit, so the master may use the wrong base"
+        return (
+            f"; all {len(self._spans)} different requests fit the map one address {side}, "
+            f"so the master uses the wrong base: it counts {cause}"
+        )
+
+    def _check_values(self, values: list[Value]) -> Iterator[Note]:
+        for value in values:
+            register, number = value.register, value.value
+            if register is None or register.access == "r" or number is None or isinstance(number, str):
+                continue
+            for limit, side in ((register.min, -1), (register.max, 1)):
+                bound = self._resolve(limit, value, values) if limit else None
+                if limit and bound is not None and (number - bound) * side > 0:
+                    origin = f" ({limit.text})" if limit.register else ""
+                    relation = "above the maximum" if side > 0 else "below the minimum"
+                    written, allowed = with_uom(number, register.uom), with_uom(bound, register.uom)
+                    yield Note("out-of-range", f"{label_of(value)}: {written} is {relation} of {allowed}{origin}")
+
+    def _resolve(self, limit: Limit, value: Value, written: list[Value]) -> Number | None:
+        """None while the register that the limit names has not been seen."""
+        if limit.register is None:
+            return limit.number
+        other = self.profile.by_name.get(limit.register)
+        index = value.index if other and other.block else None
+        for sibling in written:
+            if sibling.register is other and sibling.index == index and not isinstance(sibling.value, str | None):
+                return sibling.value + limit.number
+        latest = self._latest.get((limit.register, index))
+        return None if latest is None else latest + limit.number
+
+    # Responses
+
+    def _remember(self, values: list[Value]) -> None:
+        for value in values:
+            if value.register and value.register.name in self._limiting:
+                key = value.register.name, value.index
+                if isinstance(value.value, str | None):
+                    self._latest.pop(key, None)
+                else:
+                    self._latest[key] = value.value
+
+    def _check_validity(self, values: list[Value]) -> Iterator[Note]:
+        is_fresh: dict[_Scope, bool] = {}  # whether this reply holds the scope's status itself
+        for value in values:
+            if register := value.register:
+                scope = register.block, value.index
+                has_status = self._update_doubts(scope, register, value)
+                is_fresh[scope] = is_fresh.get(scope, False) or has_status
+        for (block, index), fresh in is_fresh.items():
+            if doubts := self._doubts.get((block, index)):
+                owner = f"{block.label} {index}" if block else "this unit"
+                when = "says" if fresh else "said, when last read,"
+                yield Note("stale-data", f"the status of {owner} {when} that its data {max(doubts.values())}")
+
+    def _update_doubts(self, scope: _Scope, register: Register, value: Value) -> bool:
+        has_status = False
+        for field in register.fields:
+            if (field.invalid_when is not None or field.stale_when is not None) and value.fields is not None:
+                has_status = True
+                doubts = self._doubts.setdefault(scope, {})
+                doubts.pop(field.name, None)
+                if doubt := _doubt(field, value.raw or 0):
+                    doubts[field.name] = doubt
+        return has_status
+
+    def _unclear(self, data: Data, values: list[Value]) -> Iterator[Note]:
+        """What could not be decoded, and why."""
+        for title, size in {(label_of(v), v.register.size): None for v in values if v.is_partial and v.register}:
+            yield Note("partial-value", f"covers only part of {title}, which takes {size} registers")
+        if ambiguous := self.profile.ambiguous:
+            found = [(v.address, text) for v in values if (text := ambiguous.get((data.table, v.address)))]
+            if found:
+                address, meanings = found[0]
+                more = f"; so do {', '.join(str(a) for a, _ in found[1:])}" if found[1:] else ""
+                yield Note("ambiguous-firmware", f"{address} depends on the firmware: {meanings}{more}")
+
+    def _explain(self, code: int, request: bytes, request_notes: Sequence[Note]) -> Iterator[Note]:
+        """From the rule that the request broke or, failing that, from what the code means on this device."""
+        causes = [note.text for note in request_notes if note.code in _CAUSES.get(code, ())]
+        if not causes and code in _CAUSES:
+            causes = [note.text for note in request_notes if any(note.code in c for c in _CAUSES.values())]
+        if not causes:
+            if meaning := self.profile.exceptions.get(code):
+                causes.append(f"on this device: {meaning}")
+            span = write_span(request)
+            slot = self.profile.slots[span.table].get(span.address) if span else None
+            if slot and slot.register.note:
+                causes.append(f"{slot.register.title(slot.copy)}: {slot.register.note}")
+        if causes:
+            yield Note("exception-cause", "; ".join(causes))
+
+
+def _doubt(field: BitField, raw: int) -> str | None:
+    """Worded so that the graver of the two sorts last."""
+    if field.bits_of(raw) == field.invalid_when:
+        return "is invalid"
+    return "is from an earlier scan" if field.bits_of(raw) == field.stale_when else None
