@@ -1,0 +1,11 @@
+"""Chunks of bytes in, cuts out. No I/O and no clock: time is an input.
+
+framer    the streaming loop, and the quick path for frames that leave no doubt
+search    weighs the evidence for a frame where there is doubt
+damage    divides what is left into damaged frames and noise
+window    the bytes not yet cut, with the silences measured between their reads
+timing    learns how exact the source's times are, and estimates when a frame was on the wire
+context   what the bus has shown so far: its units and the waiting request
+strict    the alternative: silence alone
+pace      finds the baud rate of a file that does not state it
+"""

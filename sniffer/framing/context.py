@@ -1,0 +1,100 @@
+"""What the bus has shown so far, as far as it helps to cut the next frame."""
+
+from dissectors.modbus.crc import MAX_FRAME
+from dissectors.modbus.functions import (
+    BROADCAST,
+    EXCEPTION_BIT,
+    EXCEPTION_LENGTH,
+    FUNCTIONS,
+    SHAPES,
+    is_exception,
+    reply_start,
+)
+
+# What a UART makes of one short pulse: a start bit, some low bits, then the idle level.
+GLITCH_BYTES = frozenset({0x00, 0x80, 0xC0, 0xE0, 0xF0, 0xF8, 0xFC, 0xFE, 0xFF})
+# So many stray bytes may stand between a frame and its neighbour or a silence.
+MAX_STRAYS = 2
+# After this many bytes without a frame, the line is probably not speaking Modbus.
+_LOST_AFTER = 1024
+
+# Function bytes that the standard defines, as sent or as refused.
+STANDARD_CODES = frozenset(code | bit for code in FUNCTIONS for bit in (0, EXCEPTION_BIT))
+
+
+class Context:
+    def __init__(self) -> None:
+        self.units: set[int] = set()
+        self.asked = b""  # the request that may be waiting
+        self.reply_start = b""  # and how its reply would begin
+        self.in_step = True  # the uncut bytes follow a frame, or the start of the input
+        self._bytes_since_frame = 0
+        self._frames = 0
+        self._stray_zeros = 0
+
+    @property
+    def is_lost(self) -> bool:
+        return self._bytes_since_frame >= _LOST_AFTER
+
+    @property
+    def has_stray_zeros(self) -> bool:
+        """Does a stray 00 follow a frame more often than a CRC ends in 00?"""
+        return self._stray_zeros * 256 > self._frames
+
+    def saw_frame(self, frame: bytes) -> None:
+        # Zeros are too common in data for the broadcast address to count as evidence.
+        if frame[0] != BROADCAST:
+            self.units.add(frame[0])
+        self.in_step = True
+        self._bytes_since_frame = 0
+        self._frames += 1
+        function = FUNCTIONS.get(frame[1])
+        is_request = function.request.fits(frame) if function else not is_exception(frame)
+        # A copy may be a reply, an echo or a retry. Expecting one reply too many does no harm.
+        if is_request:
+            self.asked = frame
+            self.reply_start = reply_start(frame)
+        elif frame[0:1] == self.asked[0:1]:
+            self.asked = self.reply_start = b""
+
+    def saw_damage(self, data: bytes, *, ends_at_silence: bool) -> None:
+        if not self._bytes_since_frame and data[0] == 0:
+            self._stray_zeros += 1
+        self._bytes_since_frame += len(data)
+        self.in_step = ends_at_silence
+
+    def answers(self, data: bytes, at: int) -> bool:
+        """Do the bytes here begin like the waiting request's reply, or its refusal?"""
+        asked = self.asked
+        if not asked or data[at] != asked[0]:
+            return False
+        return data.startswith(self.reply_start, at) or data[at + 1] == asked[1] | EXCEPTION_BIT
+
+    def resembles_reply(self, data: bytes, at: int) -> bool:
+        """Like `answers`, with one byte allowed to be wrong."""
+        head = data[at : at + len(self.reply_start)]
+        return sum(a == b for a, b in zip(head, self.reply_start, strict=False)) >= max(2, len(head) - 1)
+
+    def reply_length(self) -> int:
+        """The length of the waiting request's reply; 0 where the request does not give it."""
+        function = FUNCTIONS.get(self.asked[1]) if self.asked else None
+        try:
+            return function.response.length(self.reply_start, 0) if function else 0
+        except IndexError:
+            return 0
+
+    def claimed_lengths(self, data: bytes, at: int) -> list[int]:
+        """How long a damaged frame that starts here should have been, the likeliest first."""
+        lengths = []
+        if self.resembles_reply(data, at):
+            lengths.append(self.reply_length())
+        code = data[at + 1]
+        if code in STANDARD_CODES:
+            for shape in reversed(SHAPES[code]) if self.answers(data, at) else SHAPES[code]:
+                try:
+                    lengths.append(shape.length(data, at))
+                except IndexError:
+                    continue
+        elif self.answers(data, at) and code > EXCEPTION_BIT:
+            lengths.append(EXCEPTION_LENGTH)
+        return [length for length in lengths if 0 < length <= MAX_FRAME]

@@ -1,0 +1,52 @@
+"""Finds the baud rate of a chunk log from the pace of the reads inside its intact frames."""
+
+from bisect import bisect_left, bisect_right
+from itertools import accumulate
+from math import log
+
+from sniffer.events import Chunk
+from sniffer.framing.framer import Framer
+from sniffer.line import STANDARD_BAUD_RATES, Line
+
+_LEAST_SAMPLES = 3
+# Standard rates are at least 33 % apart, and an eleventh bit adds 10 %.
+_RATE_TOLERANCE = 0.16
+_BIT_TOLERANCE = 0.03
+
+
+def measure_line(chunks: list[Chunk]) -> Line | None:
+    """The line that these timed reads came from; None if they do not show it.
+
+    Parity and a second stop bit take the same time, so an 11-bit character is given as 8E1.
+    """
+    paces = sorted(_paces(chunks))
+    if len(paces) < _LEAST_SAMPLES:
+        return None
+    pace = paces[len(paces) // 2]
+
+    def distance(line: Line) -> float:
+        return abs(log(pace / line.char_time))
+
+    ten_bits = min((Line(baud) for baud in STANDARD_BAUD_RATES), key=distance)
+    eleven_bits = min((Line(baud, "8E1") for baud in STANDARD_BAUD_RATES), key=distance)
+    spread = log(paces[len(paces) * 3 // 4] / paces[len(paces) // 4])
+    if distance(eleven_bits) < _BIT_TOLERANCE and spread < 2 * _BIT_TOLERANCE:
+        return eleven_bits
+    return ten_bits if distance(ten_bits) < _RATE_TOLERANCE else None
+
+
+def _paces(chunks: list[Chunk]) -> list[float]:
+    """Nanoseconds a byte, one figure a frame, between reads that returned while it was still arriving."""
+    framer = Framer(Line())
+    cuts = framer.feed(Chunk(None, b"".join(chunk.data for chunk in chunks))) + framer.flush()
+    ends = list(accumulate(len(chunk.data) for chunk in chunks))
+    paces = []
+    end = 0
+    for cut in cuts:
+        start, end = end, end + len(cut.data)
+        first, last = bisect_right(ends, start), bisect_left(ends, end) - 1
+        if cut.kind is None and last > first:
+            elapsed = (chunks[last].time or 0) - (chunks[first].time or 0)
+            if elapsed > 0 and ends[last] > ends[first]:
+                paces.append(elapsed / (ends[last] - ends[first]))
+    return paces

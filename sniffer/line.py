@@ -1,0 +1,50 @@
+"""Serial line settings, and the times that follow from them. All times are integer nanoseconds."""
+
+import re
+from dataclasses import dataclass
+
+MICROSECOND = 1_000
+MILLISECOND = 1_000_000
+SECOND = 1_000_000_000
+
+STANDARD_BAUD_RATES = (
+    *(300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 38400, 57600),
+    *(115200, 230400, 460800, 921600),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    baud: int = 9600
+    format: str = "8N1"  # data bits, parity, stop bits
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[78][NEOMS][12]", self.format):
+            raise ValueError(f"{self.format!r} is not a line format such as 8N1, 8E1, 8O1 or 8N2")
+        if not 50 <= self.baud <= 12_000_000:
+            raise ValueError(f"{self.baud} is not a baud rate between 50 and 12000000")
+
+    def __str__(self) -> str:
+        return f"{self.baud} {self.format}"
+
+    @property
+    def data_bits(self) -> int:
+        return int(self.format[0])
+
+    @property
+    def parity(self) -> str:
+        return self.format[1]
+
+    @property
+    def stop_bits(self) -> int:
+        return int(self.format[2])
+
+    @property
+    def char_time(self) -> int:
+        bits = 1 + self.data_bits + (self.parity != "N") + self.stop_bits
+        return round(bits * SECOND / self.baud)
+
+    @property
+    def frame_gap(self) -> int:
+        """The silence that ends a frame: 3.5 characters, fixed at 1.75 ms above 19200 baud."""
+        return 1750 * MICROSECOND if self.baud > 19200 else self.char_time * 7 // 2

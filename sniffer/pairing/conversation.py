@@ -1,0 +1,60 @@
+"""Where the conversation stands: the latest request, and the older ones that may still be answered."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from sniffer.line import SECOND
+from sniffer.pairing.habits import Habits
+from sniffer.pairing.matching import answers
+from sniffer.records import Frame
+
+# An unanswered request can still be given a late reply within these bounds.
+_MOST_OVERDUE = 32
+_LATEST_REPLY = 30 * SECOND
+_LATEST_REPLY_IN_FRAMES = 16  # where there are no times
+
+
+@dataclass(slots=True)
+class Exchange:
+    """The latest request, and what has followed it."""
+
+    request: Frame
+    last_end: int | None  # of the request or its echo
+    is_open: bool = True  # neither answered nor given up
+    reply: Frame | None = None
+    is_echoed: bool = False
+    is_garbled: bool = False  # damaged bytes came where the reply was due
+
+
+class Conversation:
+    def __init__(self) -> None:
+        self.habits = Habits()
+        self.exchange: Exchange | None = None
+        self.overdue: deque[Frame] = deque(maxlen=_MOST_OVERDUE)
+        self.previous: Frame | None = None  # the latest record that is not noise
+
+    def forget(self) -> None:
+        self.exchange = self.previous = None
+        self.overdue.clear()
+
+    def is_in_time(self, frame: Frame, exchange: Exchange) -> bool:
+        """Was the master still waiting when `frame` began? Without times, it is taken to be."""
+        delay = delay_of(frame, exchange.last_end)
+        return delay is None or self.habits.is_in_time(exchange.request.data[0], delay, frame.error)
+
+    def overdue_request(self, reply: Frame) -> Frame | None:
+        """The unanswered request that `reply` fits: the newest, or the one that the unit's habit points to."""
+        newest = None
+        for request in reversed(self.overdue):
+            delay = delay_of(reply, request.end)
+            if reply.n - request.n > _LATEST_REPLY_IN_FRAMES if delay is None else delay > _LATEST_REPLY:
+                break
+            if request.data[0] == reply.data[0] and answers(reply.data, request.data):
+                if delay is not None and self.habits.is_as_late_as_before(reply.data[0], delay, reply.error):
+                    return request
+                newest = newest or request
+        return newest
+
+
+def delay_of(frame: Frame, since: int | None) -> int | None:
+    return None if since is None or frame.start is None else frame.start - since

@@ -1,0 +1,111 @@
+"""Decides who sent an intact frame.
+
+Most frames show it by their length. The rest could be either: functions 5, 6, 8, 21 and 22 are answered with a
+copy, a reply of 17-24 coils is as long as a request, and vendor functions have no rule. For those the waiting
+request decides, and the time tells a reply from an echo (sooner) and from a retry (later).
+"""
+
+from dissectors.modbus.functions import BROADCAST, FUNCTIONS, expects_reply, function_of, has_wide_count
+from sniffer.events import Cut, Kind
+from sniffer.line import MILLISECOND, Line
+from sniffer.pairing.conversation import Conversation, Exchange, delay_of
+from sniffer.pairing.matching import answers, direction_by_form, is_malformed
+from sniffer.records import Frame
+
+# No master retries this fast, however coarse the times are.
+SHORTEST_TIMEOUT = 20 * MILLISECOND
+# Masters pause for at least 100 ms after a broadcast, so a copy sooner than this is a unit's.
+_SLOWEST_BROADCAST_REPLY = 50 * MILLISECOND
+
+
+def direction_of(frame: Frame, talk: Conversation, line: Line, following: Cut | None) -> Kind:
+    data, exchange = frame.data, talk.exchange
+    by_form = direction_by_form(data)
+    if by_form is Kind.RESPONSE:
+        return by_form
+    if exchange is None or not exchange.is_open:
+        is_reply = by_form is None and (_follows_its_damaged_request(frame, talk) or _is_late_reply(frame, talk))
+        return Kind.RESPONSE if is_reply else Kind.REQUEST
+    asked = exchange.request.data
+    if data == asked and _is_echo(frame, talk, exchange, line, has_own_form=by_form is not None):
+        return Kind.ECHO
+    if by_form is None:
+        return Kind.RESPONSE if _is_reply(frame, talk, exchange, following) else Kind.REQUEST
+    if data != asked and has_wide_count(data, asked):
+        could_be_request = FUNCTIONS[data[1]].request.sound(data)
+        if not could_be_request or (frame.start is not None and talk.is_in_time(frame, exchange)):
+            return Kind.RESPONSE
+    return Kind.REQUEST
+
+
+def _is_echo(frame: Frame, talk: Conversation, exchange: Exchange, line: Line, *, has_own_form: bool) -> bool:
+    if talk.previous is not exchange.request:
+        return False
+    delay = delay_of(frame, exchange.last_end)
+    if delay is None:
+        return talk.habits.surely_echoes
+    error = max(frame.error, exchange.request.error)
+    if talk.habits.echo_streak:
+        return delay <= line.frame_gap + max(2 * error, SHORTEST_TIMEOUT)
+    if has_own_form:  # the only other reading is a retry
+        return delay <= line.frame_gap + min(error, SHORTEST_TIMEOUT)
+    # It could be the reply, unless it came sooner than any unit can have noticed the request's end.
+    return delay + error < line.char_time * 3 // 2
+
+
+def _is_reply(frame: Frame, talk: Conversation, exchange: Exchange, following: Cut | None) -> bool:
+    """For a frame that could be either, while a request is waiting."""
+    data, asked = frame.data, exchange.request.data
+    if not (answers(data, asked) or (data[:2] == asked[:2] and is_malformed(data))):
+        return _is_late_reply(frame, talk)
+    function = function_of(data)
+    is_copied = function is not None and function.request is function.response
+    if data == asked and (exchange.is_garbled or (function is not None and not is_copied)):
+        return False  # the master tries again
+    delay = delay_of(frame, exchange.last_end)
+    if not expects_reply(asked) and (function is None or not function.reads):
+        return delay is not None and delay < _SLOWEST_BROADCAST_REPLY and data[0] == BROADCAST
+    if delay is None:
+        return data == asked or function is None or not (is_copied and function.writes)
+    if talk.habits.timeout is None:
+        if data != asked and function is not None and not is_copied:
+            return True
+        if data == asked and talk.habits.is_slow(data[0], delay, frame.error) and following:
+            verdict = _by_sequel(frame, delay, following)
+            if verdict is not None:
+                return verdict is Kind.RESPONSE
+    return talk.is_in_time(frame, exchange)
+
+
+def _by_sequel(copy: Frame, delay: int, following: Cut) -> Kind | None:
+    """What soon follows a slow copy tells a retry, which is answered, from a slow reply, which is not."""
+    if following.kind is not None or following.start is None or copy.end is None:
+        return None
+    if following.start - copy.end > delay // 2:
+        return None
+    return Kind.REQUEST if answers(following.data, copy.data) else Kind.RESPONSE
+
+
+def _is_late_reply(frame: Frame, talk: Conversation) -> bool:
+    """Is a frame that could be a request the late reply to an older one?"""
+    request, exchange = talk.overdue_request(frame), talk.exchange
+    delay = delay_of(frame, request.end) if request else None
+    if delay is None or exchange is None or request is exchange.request:
+        return False
+    # A master sends nothing while it waits for another unit.
+    is_master_waiting = exchange.is_open and not exchange.is_garbled and expects_reply(exchange.request.data)
+    if is_master_waiting and talk.habits.timeout is not None and talk.is_in_time(frame, exchange):
+        return True
+    return talk.habits.is_as_late_as_before(frame.data[0], delay, frame.error)
+
+
+def _follows_its_damaged_request(frame: Frame, talk: Conversation) -> bool:
+    """The unit may have heard well what the tap did not."""
+    damaged = talk.previous
+    if damaged is None or damaged.kind is not Kind.CORRUPT or damaged.request is not None:
+        return False
+    delay = delay_of(frame, damaged.end)
+    if delay is None or len(damaged.data) != len(frame.data):
+        return False
+    differences = sum(a != b for a, b in zip(damaged.data, frame.data, strict=True))
+    return differences <= 2 and talk.habits.is_as_prompt_as_before(frame.data[0], delay, frame.error)

@@ -1,0 +1,51 @@
+"""What the bytes alone say about who sent a frame, and about which request it answers."""
+
+from dissectors.modbus.functions import (
+    EXCEPTION_BIT,
+    FUNCTIONS,
+    has_free_length,
+    has_wide_count,
+    is_exception,
+    reply_start,
+)
+from sniffer.events import Kind
+
+
+def direction_by_form(frame: bytes) -> Kind | None:
+    """None where a request and a response can look like this."""
+    function = FUNCTIONS.get(frame[1])
+    if function is None:
+        return Kind.RESPONSE if is_exception(frame) else None
+    request, response = function.request, function.response
+    if request is response:
+        return None
+    is_request, is_response = request.fits(frame), response.fits(frame)
+    if is_request and is_response:
+        is_request, is_response = request.sound(frame), response.sound(frame)
+    if is_request == is_response:
+        return None
+    return Kind.REQUEST if is_request else Kind.RESPONSE
+
+
+def is_malformed(frame: bytes) -> bool:
+    """A standard function whose length fits neither direction."""
+    function = FUNCTIONS.get(frame[1])
+    if function is None or function.request.fits(frame) or function.response.fits(frame):
+        return False
+    return not has_free_length(frame)
+
+
+def answers(reply: bytes, request: bytes) -> bool:
+    """Has `reply` the unit, the function and the size or address that `request` calls for?"""
+    if reply[1] != request[1]:
+        return reply[0] == request[0] and reply[1] == request[1] | EXCEPTION_BIT
+    return reply.startswith(reply_start(request)) or has_wide_count(reply, request)
+
+
+def resembles_reply(damaged: bytes, request: bytes) -> bool:
+    """Do damaged bytes start like a reply to `request`, but for one byte?"""
+    start = reply_start(request)
+    same = sum(a == b for a, b in zip(damaged, start, strict=False))
+    if len(start) > 2 and same >= len(start) - 1:
+        return True
+    return len(damaged) >= 2 and damaged[0] == request[0] and damaged[1] & ~EXCEPTION_BIT == request[1]

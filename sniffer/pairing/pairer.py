@@ -1,0 +1,220 @@
+"""Follows the conversation on a two-wire bus.
+
+Rules:
+- Each cut becomes one frame record at once, and is never revised.
+- A request gets a no-response record when the master sends the next one, or after `LONGEST_WAIT`. A request
+  that is waiting when the input ends gets none: nobody knows.
+- A reply belongs to the request that it fits, even if the master has since moved on.
+- A cut that comes with its kind, from a saved capture, keeps it and is paired as it was the first time.
+"""
+
+from dissectors.modbus.functions import BROADCAST, expects_reply, has_wide_count
+from dissectors.notes import Note
+from sniffer.events import Cut, Gap, Kind
+from sniffer.line import SECOND, Line
+from sniffer.pairing.conversation import Conversation, Exchange, delay_of
+from sniffer.pairing.direction import SHORTEST_TIMEOUT, direction_of
+from sniffer.pairing.matching import answers, direction_by_form, is_malformed, resembles_reply
+from sniffer.records import Frame, NoResponse, Record
+
+LONGEST_WAIT = 5 * SECOND
+# A reply under another address is believed after it has been seen this often in a row.
+_ALIAS_SIGHTINGS = 3
+_MALFORMED = Note("malformed", "the CRC is right, but the length is wrong for this function")
+
+
+class Pairer:
+    def __init__(self, line: Line) -> None:
+        self.line = line
+        self._count = 0
+        self._talk = Conversation()
+        self._habits = self._talk.habits
+        self._aliases: dict[int, tuple[int, int]] = {}  # polled unit: (answering unit, sightings)
+
+    def add(self, cut: Cut, out: list[Record], following: Cut | None = None) -> None:
+        """Append the cut's record to `out`, after the no-response that it may prove.
+
+        `following` is the next cut, where it is already known. It is never waited for.
+        """
+        data, kind, start, end, error = cut
+        self._count += 1
+        self.idle(start, out)
+        frame = Frame(self._count, kind or Kind.REQUEST, data, start, end, error)
+        if kind is None:
+            kind = frame.kind = direction_of(frame, self._talk, self.line, following)
+        if kind is Kind.REQUEST:
+            self._add_request(frame, out)
+        elif kind is Kind.RESPONSE:
+            self._add_response(frame)
+        elif kind is Kind.ECHO:
+            self._add_echo(frame)
+        elif kind is Kind.CORRUPT:
+            self._add_corrupt(frame, out)
+        if kind is not Kind.NOISE:
+            self._talk.previous = frame
+        out.append(frame)
+
+    def idle(self, now: int | None, out: list[Record]) -> None:
+        """No frame starts before `now`."""
+        exchange = self._talk.exchange
+        if exchange is None or not exchange.is_open or now is None or exchange.last_end is None:
+            return
+        if now - exchange.last_end > LONGEST_WAIT:
+            self._give_up(exchange, out)
+
+    def interrupt(self, gap: Gap, out: list[Record]) -> None:
+        """The reply may have been in the part that was not heard, so the unit is not blamed."""
+        self.idle(gap.time, out)
+        self._talk.forget()
+        out.append(gap)
+
+    def _add_request(self, frame: Frame, out: list[Record]) -> None:
+        exchange = self._talk.exchange
+        if exchange and exchange.reply is None and expects_reply(exchange.request.data):
+            if frame.data == exchange.request.data:
+                frame.retry_of = exchange.request.n
+            if exchange.is_open:
+                self._learn_from_silence(exchange, frame)
+                self._give_up(exchange, out)
+        if is_malformed(frame.data):
+            frame.notes += (_MALFORMED,)
+        self._talk.exchange = Exchange(frame, frame.end)
+
+    def _learn_from_silence(self, exchange: Exchange, following: Frame) -> None:
+        """How long the master waited is its timeout, unless the "request" was itself misread."""
+        request, overdue = exchange.request, self._talk.overdue
+        waited = delay_of(following, exchange.last_end)
+        if waited is None or exchange.is_garbled:
+            return
+        if direction_by_form(request.data) is None:
+            if following.retry_of is not None:
+                return  # this could be a slow reply, and would then vouch for itself
+            first_try = overdue[-1] if overdue and overdue[-1].n == request.retry_of else None
+            delay = delay_of(request, first_try.end) if first_try else None
+            if delay is not None and waited < delay // 2:
+                # The master did not wait for this "retry": it was a slow reply. The next is known as one.
+                self._habits.saw_reply(request.data[0], delay)
+                return
+        if waited > self.line.frame_gap + max(following.error, SHORTEST_TIMEOUT):
+            self._habits.saw_timeout(waited)
+
+    def _give_up(self, exchange: Exchange, out: list[Record]) -> None:
+        exchange.is_open = False
+        if expects_reply(exchange.request.data) and not exchange.is_garbled:
+            self._talk.overdue.append(exchange.request)
+            out.append(NoResponse(exchange.request))
+
+    def _add_echo(self, frame: Frame) -> None:
+        if exchange := self._talk.exchange:
+            frame.request = exchange.request
+            exchange.is_echoed = True
+            exchange.last_end = frame.end
+            if frame.start is not None:
+                self._habits.echo_streak += 1
+
+    def _add_response(self, frame: Frame) -> None:
+        data, exchange = frame.data, self._talk.exchange
+        fits = exchange is not None and answers(data, exchange.request.data)
+        overdue = self._talk.overdue_request(frame)
+        if exchange and fits and exchange.is_open and not (overdue and self._is_late(frame, overdue, exchange)):
+            self._pair(frame, exchange)
+        elif exchange and fits and exchange.reply and not (overdue and _overtook(exchange.reply, overdue, frame)):
+            self._pair_second_reply(frame, exchange, exchange.reply, overdue)
+        elif overdue:
+            self._pair_late(frame, overdue)
+        elif exchange and exchange.is_open and (note := self._irregular_reply(data, exchange.request.data)):
+            self._pair(frame, exchange)
+            frame.notes += (note,)
+        if frame.request and has_wide_count(data, frame.request.data):
+            frame.notes += (Note("wide-byte-count", "the byte count is sent as two bytes"),)
+        elif is_malformed(data):
+            frame.notes += (_MALFORMED,)
+
+    def _pair(self, frame: Frame, exchange: Exchange) -> None:
+        request = frame.request = exchange.request
+        exchange.reply, exchange.is_open = frame, False
+        habits = self._habits
+        if (latency := delay_of(frame, exchange.last_end)) is not None:
+            habits.saw_reply(request.data[0], latency)
+        if not exchange.is_echoed and frame.data != request.data:
+            # Without times an echo looks like a retry, but no bus always answers the second try only.
+            is_suspect = latency is None and request.retry_of == request.n - 1
+            habits.echo_streak = habits.echo_streak + 1 if is_suspect else 0
+        if request.data[0] == BROADCAST:
+            frame.notes += (Note("broadcast-answered", "a unit answered the broadcast address"),)
+
+    def _pair_late(self, frame: Frame, request: Frame) -> None:
+        exchange = self._talk.exchange
+        self._talk.overdue.remove(request)
+        frame.request = request
+        if (latency := frame.latency) is not None:
+            self._habits.saw_late_reply(request.data[0], latency)
+        if exchange and exchange.request is request:
+            exchange.reply = frame
+            text = f"answers request {request.n}, after it had been given up"
+        else:
+            text = f"answers request {request.n}, after the master had sent another"
+        frame.notes += (Note("late-reply", text),)
+
+    def _pair_second_reply(self, frame: Frame, exchange: Exchange, first: Frame, overdue: Frame | None) -> None:
+        """Two units share the address, or the first reply was the late one to an earlier try."""
+        frame.request = exchange.request
+        unit, latency = frame.data[0], frame.latency
+        if overdue is not None:
+            self._talk.overdue.remove(overdue)
+            if latency is not None:
+                self._habits.forget_last_reply(unit)
+                self._habits.saw_late_reply(unit, latency)
+        frame.notes += (Note("second-reply", f"frame {first.n} had answered this request already"),)
+
+    def _is_late(self, frame: Frame, overdue: Frame, exchange: Exchange) -> bool:
+        """For a reply that fits both the waiting request and an older one."""
+        since_old, since_new = delay_of(frame, overdue.end), delay_of(frame, exchange.last_end)
+        if since_old is None or since_new is None:
+            return False
+        unit, habits = frame.data[0], self._habits
+        if habits.is_as_prompt_as_before(unit, since_new, frame.error):
+            return False
+        return habits.is_as_late_as_before(unit, since_old, frame.error)
+
+    def _irregular_reply(self, reply: bytes, request: bytes) -> Note | None:
+        """Why a frame that does not fit the waiting request is still taken as its reply."""
+        previous = self._talk.previous
+        if reply[:2] == request[:2]:
+            if previous and previous.kind is Kind.CORRUPT:
+                return None  # its own request may be the damaged frame
+            return Note("reply-mismatch", "its size or address is not what the request asked for")
+        if not answers(request[:1] + reply[1:], request):
+            return None
+        unit, sightings = self._aliases.get(request[0], (reply[0], 0))
+        sightings = sightings + 1 if unit == reply[0] else 1
+        self._aliases[request[0]] = reply[0], sightings
+        if sightings < _ALIAS_SIGHTINGS:
+            return None
+        return Note("other-unit", f"unit {request[0]} keeps being answered as unit {reply[0]}")
+
+    def _add_corrupt(self, frame: Frame, out: list[Record]) -> None:
+        if (crcs := frame.bad_crc) and crcs[0] == crcs[1][::-1]:
+            frame.notes += (Note("crc-swapped", "the CRC is right, but its bytes are in the wrong order"),)
+        exchange = self._talk.exchange
+        if exchange is None or not exchange.is_open or not expects_reply(exchange.request.data):
+            return
+        if frame.start is None:
+            is_reply = resembles_reply(frame.data, exchange.request.data)
+        else:
+            is_reply = self._talk.is_in_time(frame, exchange)
+        if is_reply:
+            frame.request = exchange.request
+            exchange.is_garbled = True
+        else:  # the master's next request, damaged
+            self._give_up(exchange, out)
+
+
+def _overtook(first: Frame, overdue: Frame, second: Frame) -> bool:
+    """Two replies follow an unanswered request and a newer one. Was the first really the newer one's?
+
+    If not, the unit answered both in order and equally late.
+    """
+    assert first.request is not None
+    if_in_order = delay_of(first, overdue.end), delay_of(second, first.request.end)
+    return if_in_order[0] is None or if_in_order[1] is None or if_in_order[1] < if_in_order[0] // 2

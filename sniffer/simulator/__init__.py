@@ -1,0 +1,7 @@
+"""A simulated bus, for the demo, the tests and the sample captures. Seeded, and with no clock of its own.
+
+bus        a master, its units and the wire between them, with their faults; gives what was really sent
+receivers  what different adapters make of that: reads with times
+traffic    random requests of every function, and units that answer them
+plant      the demo's plant room
+"""
