@@ -1,0 +1,40 @@
+"""The command line. Heavy modules are imported by the commands that use them, so that the others start fast.
+
+commands  demo, listen, read, decode and ports
+profile   profile list, show and check
+options   the options that commands share
+run       takes a source to the screen, to standard output and to a file
+console   messages, and the exit status
+"""
+
+import click
+
+from sniffer import __version__
+from sniffer.cli import commands, console, profile
+
+
+@click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="rtusniff")
+@click.pass_context
+def rtusniff(context: click.Context) -> None:
+    """A passive RS485 / Modbus RTU bus analyzer. It never transmits.
+
+    To see it work without hardware: rtusniff demo
+    """
+    if context.invoked_subcommand is None:
+        click.echo(context.get_help())
+
+
+for command in (
+    commands.demo,
+    commands.listen,
+    commands.read,
+    commands.decode,
+    commands.ports,
+    profile.profile,
+):
+    rtusniff.add_command(command)
+
+
+def main() -> None:
+    raise SystemExit(console.exit_status_of(rtusniff))

@@ -1,0 +1,113 @@
+"""demo, listen, read, decode and ports."""
+
+import re
+from typing import Any
+
+import click
+
+from dissectors.modbus.crc import MIN_FRAME
+from sniffer.cli import console, options
+from sniffer.cli.options import Options
+from sniffer.cli.run import chosen_devices, output_format, run
+from sniffer.events import Chunk
+from sniffer.formats.detect import FORMATS
+from sniffer.pipeline import Pipeline
+
+
+@click.command()
+@options.capturing
+def demo(**given: Any) -> None:
+    """Watch a simulated plant with faults in it. Needs no hardware."""
+    from sniffer.simulator.demo import DemoSource
+
+    chosen = Options(**given)
+    run(lambda say: DemoSource(chosen.line), chosen)
+
+
+@click.command()
+@click.argument("port")
+@options.capturing
+def listen(port: str, **given: Any) -> None:
+    """Watch a live bus.
+
+    PORT is /dev/ttyUSB0, COM3, or tcp://HOST:PORT for a transparent serial server.
+    Start rtusniff first and connect A and B after: opening a port can pulse the adapter's driver.
+    """
+    from sniffer.live.source import LiveSource
+    from sniffer.live.tcp import parse_address
+
+    if "://" in port:
+        try:
+            parse_address(port)
+        except ValueError as error:
+            raise click.UsageError(str(error)) from None
+    chosen = Options(**given)
+    run(lambda say: LiveSource(port, chosen.line, say), chosen)
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@options.capturing
+@click.option("--input-format", type=click.Choice(list(FORMATS)), help="Default: found from the content.")
+def read(files: tuple[str, ...], input_format: str | None, **given: Any) -> None:
+    """Show saved captures, or convert them with -w.
+
+    FILE is a pcapng or pcap saved by rtusniff, a time,hex chunk log or a dump of raw bytes; - is standard input.
+    """
+    from sniffer.formats.files import FileSource
+
+    chosen = Options(**given)
+    run(
+        lambda say: FileSource(files, say, baud=chosen.baud, line_format=chosen.line_format, format_name=input_format),
+        chosen,
+        files,
+    )
+
+
+@click.command()
+@click.argument("frames", metavar="HEX...", nargs=-1, required=True)
+@options.decoding
+def decode(frames: tuple[str, ...], **given: Any) -> None:
+    """Take apart frames pasted in hex, in bus order.
+
+    \b
+    rtusniff decode "01 03 01 02 00 01 24 36" "01 03 02 FF F0 F9 F0"
+    """
+    chosen = Options(**given)
+    pieces = [_bytes_of(line) for argument in frames for line in argument.splitlines() if line.strip()]
+    if not pieces:
+        raise click.UsageError("there are no bytes to decode")
+    # A frame typed without quotes comes a byte or two at a time, and its pieces say nothing about its ends.
+    chunks = [Chunk(None, data, whole=not i or len(data) >= MIN_FRAME) for i, data in enumerate(pieces)]
+    form = output_format(chosen.output_format, shows_fields=True, shows_times=False)
+    batches = Pipeline(chosen.line, devices=chosen_devices(chosen, console.say)).run(chunks)
+    console.write(form.header + b"".join(form.render(record) for batch in batches for record in batch))
+
+
+def _bytes_of(text: str) -> bytes:
+    """Hex as tools print it: 01 03, 0103, 0x01,0x03, 01:03, 01.03, [01][03], <01><03>, 01h, \\x01\\x03."""
+    data = b""
+    for word in re.split(r"[\s,;:.\-_|/\[\]<>(){}'\"]+|(?=\\x)", text.strip().removeprefix("b'")):
+        digits = re.sub(r"(?i)^(0x|\\x|\$)|h$", "", word)
+        if word and not re.fullmatch(r"[0-9A-Fa-f]+", digits):
+            raise click.UsageError(f"{word!r} is not hex")
+        if len(digits) % 2 and (digits == word or len(digits) > 1):
+            raise click.UsageError(f"{word!r} has an odd number of hex digits; a byte has two")
+        data += bytes.fromhex(digits.zfill(2)) if word else b""
+    return data
+
+
+@click.command()
+def ports() -> None:
+    """List the serial ports, with chip and latency timer. Opens none."""
+    from sniffer.live.ports import available
+    from sniffer.output.table import table
+
+    rows = [
+        (port.name, port.chip, None if port.latency_ms is None else f"{port.latency_ms} ms", port.description)
+        for port in available()
+    ]
+    if rows:
+        console.print_lines(*table(("port", "chip", "latency timer", "description"), rows))
+    else:
+        console.say("no serial ports were found; is the adapter plugged in?")

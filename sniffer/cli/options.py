@@ -1,0 +1,131 @@
+"""The options that commands share."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import click
+
+from sniffer.line import MILLISECOND, SECOND, Line
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    baud: int | None = None
+    line_format: str | None = None
+    devices: dict[int, str] = field(default_factory=dict)
+    output_format: str | None = None
+    verbose: bool = False
+    write: str | None = None
+    force: bool = False
+    duration: int | None = None
+    count: int | None = None
+    strict: bool = False
+    gap: int | None = None
+
+    @property
+    def line(self) -> Line:
+        return Line(self.baud or Line().baud, self.line_format or Line().format)
+
+
+def _checked(convert: Callable[[Any], Any]) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    def callback(context: click.Context, parameter: click.Parameter, value: Any) -> Any:
+        try:
+            return None if value is None else convert(value)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return callback
+
+
+def _baud(text: str) -> int:
+    if text.lower() == "auto":
+        raise ValueError("this version cannot find the baud rate by itself; give a number, such as 9600 or 19200")
+    if not text.isdecimal():
+        raise ValueError(f"{text!r} is not a baud rate such as 9600")
+    return Line(int(text)).baud
+
+
+def _devices(assignments: tuple[str, ...]) -> dict[int, str]:
+    devices: dict[int, str] = {}
+    for assignment in assignments:
+        unit_text, _, profile = assignment.partition("=")
+        try:
+            unit = int(unit_text, 16 if unit_text.lower().startswith("0x") else 10)
+        except ValueError:
+            unit = -1
+        if not profile or not 0 <= unit <= 255:
+            raise ValueError(f"{assignment!r} is not UNIT=PROFILE with a unit of 0-255, such as 1=pego-easysteam-r18")
+        if devices.setdefault(unit, profile) != profile:
+            raise ValueError(f"unit {unit} is given two profiles")
+    return devices
+
+
+def _time_in(unit: int) -> Callable[[float], int]:
+    def convert(number: float) -> int:
+        if not math.isfinite(number * unit) or number <= 0:
+            raise ValueError(f"{number:g} is not a time above 0")
+        return round(number * unit)
+
+    return convert
+
+
+def _all_of(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    def decorate(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+decoding = _all_of(
+    click.option(
+        "--device",
+        "devices",
+        metavar="UNIT=PROFILE",
+        multiple=True,
+        callback=_checked(_devices),
+        help="Decode a unit with a profile: an id or a file. Repeatable.",
+    ),
+    click.option(
+        "--format",
+        "output_format",
+        type=click.Choice(["text", "jsonl", "csv"], case_sensitive=False),
+        help="Stream to standard output in this form.",
+    ),
+)
+
+capturing = _all_of(
+    click.option("--baud", metavar="N", callback=_checked(_baud), help="Default 9600, or what the file says."),
+    click.option(
+        "--line",
+        "line_format",
+        metavar="8N1",
+        callback=_checked(lambda text: Line(format=text.upper()).format),
+        help="Data bits, parity and stop bits. Default 8N1.",
+    ),
+    decoding,
+    click.option("-v", "--verbose", is_flag=True, help="With text or jsonl, add each field and its byte range."),
+    click.option("-w", "--write", metavar="FILE", help="Also save as pcapng, or as classic pcap for .pcap."),
+    click.option("--force", is_flag=True, help="Let --write overwrite a file."),
+    click.option(
+        "--duration",
+        metavar="S",
+        type=float,
+        callback=_checked(_time_in(SECOND)),
+        help="Stop after S seconds.",
+    ),
+    click.option("--count", metavar="N", type=click.IntRange(1), help="Stop after N frame records."),
+    click.option("--strict", is_flag=True, help="Cut frames by silence alone, as a device does."),
+    click.option(
+        "--gap",
+        metavar="MS",
+        type=float,
+        callback=_checked(_time_in(MILLISECOND)),
+        help="The silence that ends a frame. Implies --strict. Default 3.5 characters.",
+    ),
+)

@@ -1,0 +1,190 @@
+"""Takes a source to the screen or to standard output, and to a file."""
+
+import os
+import signal
+import stat
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Protocol
+
+import click
+
+from dissectors.devices import Devices
+from dissectors.profile import ProfileError
+from sniffer.cli import console
+from sniffer.cli.options import Options
+from sniffer.errors import SnifferError
+from sniffer.formats.exported_pdu import Settings
+from sniffer.formats.writer import STANDARD_OUTPUT, CaptureWriter, already_exists
+from sniffer.output.wording import tally_text, time_quality
+from sniffer.pipeline import Pipeline
+from sniffer.records import Record
+from sniffer.session import Session
+from sniffer.source import Source
+
+Say = Callable[[str], None]
+
+
+class Format(Protocol):
+    header: bytes
+
+    def render(self, record: Record) -> bytes: ...
+
+
+class _Messages:
+    """Standard error, except while the screen has the terminal."""
+
+    def __init__(self) -> None:
+        self.target: Say = console.say
+
+    def __call__(self, message: str) -> None:
+        self.target(message)
+
+
+def output_format(name: str | None, *, shows_fields: bool, shows_times: bool = True) -> Format:
+    if name == "jsonl":
+        from sniffer.output.jsonl import JsonLinesFormat
+
+        return JsonLinesFormat(shows_fields=shows_fields)
+    if name == "csv":
+        from sniffer.output.csv import CsvFormat
+
+        return CsvFormat()
+    from sniffer.output.text import TextFormat
+
+    return TextFormat(sys.stdout.encoding, shows_fields=shows_fields, shows_times=shows_times)
+
+
+def chosen_devices(options: Options, say: Say) -> Devices:
+    devices = Devices(say)
+    for unit, reference in options.devices.items():
+        devices.assign(unit, devices.library.get(reference))
+    return devices
+
+
+def run(open_source: Callable[[Say], Source], options: Options, inputs: Sequence[str] = ()) -> None:
+    """Whatever can be refused is refused before a port is opened or a file is made."""
+    _check_destination(options, inputs)
+    say = _Messages()
+    devices = chosen_devices(options, say)
+    with closing(open_source(say)) as source:
+        session = _session(source, devices, options)
+        is_terminal = sys.stdout.isatty() and sys.stdin.isatty() and os.environ.get("TERM") != "dumb"
+        if is_terminal and options.output_format is None and not options.verbose and "-" not in inputs:
+            _show(session, say, stops_by_itself=bool(options.duration or options.count))
+        else:
+            _stream(session, options)
+    _sum_up(session)
+
+
+def _check_destination(options: Options, inputs: Sequence[str]) -> None:
+    path = options.write
+    if path == STANDARD_OUTPUT:
+        if options.output_format or sys.stdout.isatty():
+            raise click.UsageError("-w - needs standard output for itself: pipe it to a program, without --format")
+    elif path is not None and os.path.exists(path):
+        if any(os.path.exists(name) and os.path.samefile(name, path) for name in inputs):
+            raise SnifferError(f"{path} is also the input; write to another file")
+        if _is_device(path):
+            raise SnifferError(f"{path} is a device, and rtusniff never writes to one; give a file")
+        if not options.force:
+            raise already_exists(path)
+
+
+def _is_device(path: str) -> bool:
+    """A slip of the hand must not send a capture down the serial port."""
+    mode = os.stat(path).st_mode
+    return stat.S_ISBLK(mode) or (stat.S_ISCHR(mode) and os.path.realpath(path) not in ("/dev/null", "/dev/full"))
+
+
+def _session(source: Source, devices: Devices, options: Options) -> Session:
+    for unit, profile_id in source.devices.items():
+        try:
+            if unit not in devices.assigned:
+                devices.assign(unit, devices.library.by_id(profile_id))  # an id only: a capture cannot name a file
+        except ProfileError:
+            console.say(f"unit {unit} was saved with profile {profile_id!r}; to decode it, add --device {unit}=FILE")
+    if source.is_live:
+        _ = devices.library.profiles  # now, so that loading them does not hold up a frame later
+    gap = options.gap or (source.line.frame_gap if options.strict else None)
+    writer = None
+    if options.write is not None:
+        ids = {**source.devices, **{unit: profile.id for unit, profile in devices.assigned.items()}}
+        writer = CaptureWriter(options.write, source.name, Settings(source.line, ids), overwrite=options.force)
+    pipeline = Pipeline(source.line, devices=devices, strict_gap=gap)
+    return Session(source, pipeline, writer, duration=options.duration, count=options.count)
+
+
+@contextmanager
+def _on_stop_signal(stop: Callable[[], None]) -> Iterator[None]:
+    """A signal only asks the source to end, so that all it has heard is still shown and saved."""
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    # Under nohup a hang-up is ignored, and must stay so.
+    numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) is not signal.SIG_IGN]
+    previous = [signal.signal(number, lambda *_: stop()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, previous, strict=True):
+            signal.signal(number, handler)
+
+
+def _stream(session: Session, options: Options) -> None:
+    form = output_format(options.output_format, shows_fields=options.verbose)
+    is_printing = options.write != STANDARD_OUTPUT
+    header = form.header
+    with _on_stop_signal(session.source.stop), closing(session.batches()) as batches:
+        try:
+            for batch in batches:
+                try:
+                    if is_printing and (batch or header):
+                        console.write(header + b"".join([form.render(record) for record in batch]))
+                        header = b""
+                except console.OutputClosed:
+                    if not session.is_converting:
+                        raise
+                    is_printing = False
+        except BrokenPipeError:
+            raise console.OutputClosed from None
+
+
+def _show(session: Session, say: _Messages, *, stops_by_itself: bool) -> None:
+    from sniffer.tui.app import SnifferApp
+    from sniffer.tui.feed import Feed
+
+    feed = Feed(session)
+    say.target = feed.messages.append
+    app = SnifferApp(feed, exits_at_end=stops_by_itself and session.source.is_live)
+
+    def stop() -> None:
+        app.is_asked_to_quit = True
+        session.source.stop()
+
+    with _on_stop_signal(stop):
+        feed.start()
+        try:
+            app.run()
+        finally:
+            feed.finish()
+    say.target = console.say
+    for message in feed.messages:
+        say(message)
+    if feed.failure:
+        raise feed.failure
+    if app.return_code:
+        raise SnifferError(
+            "the screen failed; all that was heard until then is saved, and --format text needs no screen"
+        )
+
+
+def _sum_up(session: Session) -> None:
+    tally, source = session.tally, session.source
+    saved = f"; saved in {session.writer.path}" if session.writer and session.writer.path != STANDARD_OUTPUT else ""
+    if source.is_live and not tally.records:
+        console.say(f"heard nothing on {source.name}; check the wiring, and that the master is polling{saved}")
+    elif tally.records and not tally.intact:
+        advice = "check the baud rate and parity, and whether A and B are swapped"
+        console.say(f"no Modbus RTU frame was found in {source.name}; {advice}{saved}")
+    elif source.is_live or saved:
+        console.say(f"{tally_text(tally)}; {time_quality(tally.time_error)}{saved}")

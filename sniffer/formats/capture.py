@@ -1,0 +1,24 @@
+"""What a format's reader gives back."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from sniffer.events import Event
+from sniffer.line import Line
+
+
+class DamagedFile(Exception):
+    """Raised by `Capture.events` after all that could be read. The message does not name the file."""
+
+
+class CutOffFile(DamagedFile):
+    """The file only ends early, as it does when its writer was killed."""
+
+
+@dataclass(slots=True)
+class Capture:
+    events: Iterator[Event]
+    line: Line | None = None  # where the file states or shows it
+    is_line_measured: bool = False
+    is_timed: bool = True
+    devices: Mapping[int, str] = field(default_factory=dict)

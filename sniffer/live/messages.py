@@ -1,0 +1,35 @@
+"""What the reader process writes to its standard output."""
+
+import struct
+from enum import IntEnum
+
+
+class Message(IntEnum):
+    READY = 1  # the port is open
+    FAILED = 2  # it could not be opened; the payload says why
+    DATA = 3
+    IDLE = 4  # nothing has arrived up to this time
+    LOST = 5  # the port went away; the payload says how
+    BACK = 6
+    DROPPED = 7  # the main process fell behind; the payload counts the bytes
+
+
+_HEADER = struct.Struct("<BqI")  # message, time, payload size
+
+
+def encode(message: Message, time: int, payload: bytes = b"") -> bytes:
+    return _HEADER.pack(message, time, len(payload)) + payload
+
+
+def decode(data: bytes) -> tuple[list[tuple[int, int, bytes]], bytes]:
+    """The whole messages in `data`, and the start of the next."""
+    messages = []
+    at = 0
+    while at + _HEADER.size <= len(data):
+        message, time, size = _HEADER.unpack_from(data, at)
+        end = at + _HEADER.size + size
+        if end > len(data):
+            break
+        messages.append((message, time, data[end - size : end]))
+        at = end
+    return messages, data[at:]

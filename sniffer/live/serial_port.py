@@ -1,0 +1,77 @@
+"""A serial port that can only be read."""
+
+import array
+import sys
+from contextlib import suppress
+
+import serial
+
+from sniffer.errors import SnifferError
+from sniffer.line import Line
+from sniffer.live import ports
+
+# Windows' default of 4096 bytes lasts 44 ms at 921600 baud.
+_WINDOWS_BUFFER = 2**20
+_SERIAL_FLAGS, _ASYNC_LOW_LATENCY = 4, 0x2000  # in Linux's struct serial_struct, as an array of int
+
+
+class SerialPort:
+    def __init__(self, name: str, line: Line, timeout: float) -> None:
+        # Opening raises RTS for a moment and changes the port's settings, so first rule out what will fail.
+        ports.check_before_opening(name)
+        if ports.is_pty(name):
+            line = Line(line.baud)  # a pty has no parity, and may refuse to be given one
+        port = serial.Serial(
+            None,
+            line.baud,
+            line.data_bits,
+            line.parity,
+            line.stop_bits,
+            timeout=timeout,
+            xonxoff=False,
+            rtscts=False,
+            dsrdtr=False,
+            exclusive=True,
+        )
+        # On many adapters RTS turns the line driver on, and pyserial asserts both unless told before it opens.
+        port.rts = port.dtr = False
+        port.port = name
+        try:
+            port.open()
+        except Exception as error:  # pyserial lets termios.error and ValueError through, besides its own
+            raise SnifferError(ports.explain_failure(name, line, error)) from None
+        self._port = port
+        self._has_lowered_latency = self._lower_latency()
+        if sys.platform == "win32":
+            port.set_buffer_size(rx_size=_WINDOWS_BUFFER)
+
+    def read(self) -> bytes:
+        data = b""
+        try:
+            if data := self._port.read(1):
+                data += self._port.read(self._port.in_waiting)
+        except OSError:
+            if not data:  # else the next read fails too, and this byte is not lost
+                raise ConnectionError("the device was unplugged or closed") from None
+        return data
+
+    def close(self) -> None:
+        if sys.platform == "linux" and self._has_lowered_latency:
+            with suppress(ValueError):
+                self._port.set_low_latency_mode(False)
+        with suppress(OSError):
+            self._port.close()
+
+    def _lower_latency(self) -> bool:
+        """Asks an FTDI adapter for reads every 1 ms instead of 16. True if that changed anything."""
+        if sys.platform == "linux":
+            import fcntl
+            import termios
+
+            with suppress(OSError, ValueError):
+                settings = array.array("i", [0] * 32)
+                fcntl.ioctl(self._port.fileno(), termios.TIOCGSERIAL, settings)
+                if not settings[_SERIAL_FLAGS] & _ASYNC_LOW_LATENCY:
+                    self._port.set_low_latency_mode(True)
+                    return True
+        return False

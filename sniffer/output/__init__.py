@@ -1,0 +1,5 @@
+"""Records as text, JSON Lines and CSV.
+
+wording  what a record says in words, shared by every output, the screen and packet comments
+safe     the one place where text from the bus or a file is made harmless
+"""

@@ -1,0 +1,36 @@
+"""Records as lines for people to read."""
+
+from collections.abc import Iterator
+
+from sniffer.output import wording
+from sniffer.output.safe import printable
+from sniffer.records import Frame, Record
+
+
+class TextFormat:
+    header = b""
+
+    def __init__(self, encoding: str, *, shows_fields: bool = False, shows_times: bool = True) -> None:
+        self._encoding = encoding
+        self._shows_fields = shows_fields
+        self._shows_times = shows_times
+
+    def render(self, record: Record) -> bytes:
+        text = "".join([printable(line.rstrip()) + "\n" for line in self._lines(record)])
+        return text.encode(self._encoding, "replace")
+
+    def _lines(self, record: Record) -> Iterator[str]:
+        frame = record if isinstance(record, Frame) else None
+        unit = wording.unit_of(record)
+        who = f"{wording.kind_of(record):<11} {'' if unit is None else f'unit {unit}':<8}"
+        if self._shows_times:
+            who = f"{wording.time_text(wording.time_of(record)):>12} {who} {wording.latency_text(record):>9}"
+        lead = f"{frame.n if frame else '':>5} {who}  "
+        values = list(wording.value_texts(frame.values())) if frame else []
+        inline = f": {values.pop()}" if len(values) == 1 else ""
+        yield lead + wording.headline(record) + inline
+        indent = " " * (8 if self._shows_fields else len(lead) + 2)
+        yield from (indent + value for value in values)
+        yield from (f"{indent}! {note}" for note in wording.note_texts(record))
+        if frame and self._shows_fields:
+            yield from (f"  {line}" for line in wording.field_lines(frame))

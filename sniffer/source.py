@@ -1,0 +1,21 @@
+"""What a port, a file and the simulator have in common. A source can be read and stopped, never written to."""
+
+from collections.abc import Generator, Mapping
+from typing import Protocol
+
+from sniffer.events import Event
+from sniffer.line import Line
+
+
+class Source(Protocol):
+    name: str
+    line: Line
+    is_live: bool
+    devices: Mapping[int, str]  # the profile ids that come with it, by unit
+
+    def events(self) -> Generator[Event, None, None]: ...
+
+    def stop(self) -> None:
+        """Make `events` end once all that was heard is handed over. Safe from a signal handler or a thread."""
+
+    def close(self) -> None: ...
