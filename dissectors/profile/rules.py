@@ -68,7 +68,9 @@ class Watch:
             return list(self._explain(frame[2], request, request_notes))
         notes: list[Note] = []
         if data := data_written(request):
-            self._remember(self.profile.decode(data, is_write=True))
+            values = self.profile.decode(data, is_write=True)
+            self._remember(values)
+            notes += self._ambiguous(data, values)
         if data := data_read(frame, request):
             values = self.profile.decode(data, is_write=False)
             self._remember(values)
@@ -200,6 +202,9 @@ class Watch:
         """What could not be decoded, and why."""
         for title, size in {(label_of(v), v.register.size): None for v in values if v.is_partial and v.register}:
             yield Note("partial-value", f"covers only part of {title}, which takes {size} registers")
+        yield from self._ambiguous(data, values)
+
+    def _ambiguous(self, data: Data, values: list[Value]) -> Iterator[Note]:
         if ambiguous := self.profile.ambiguous:
             found = [(v.address, text) for v in values if (text := ambiguous.get((data.table, v.address)))]
             if found:

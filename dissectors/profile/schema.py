@@ -36,8 +36,10 @@ def _whole(low: int, high: int) -> _Check:
 
 
 def _one_of(choices: Iterable[str]) -> _Check:
-    names = [str(choice) for choice in choices]
-    return _must(lambda v: isinstance(v, str) and v in names, "one of " + ", ".join(names))
+    """In either letter case, as manuals print FLOAT32 and RW."""
+    names = {str(choice).lower(): str(choice) for choice in choices}
+    check = _must(lambda v: isinstance(v, str) and v.lower() in names, "one of " + ", ".join(names.values()))
+    return lambda value: names[check(value).lower()]
 
 
 def _is_number(value: Any) -> bool:

@@ -183,7 +183,9 @@ def _sum_up(session: Session) -> None:
     saved = f"; saved in {session.writer.path}" if session.writer and session.writer.path != STANDARD_OUTPUT else ""
     if source.is_live and not tally.records:
         console.say(f"heard nothing on {source.name}; check the wiring, and that the master is polling{saved}")
-    elif tally.records and not tally.intact:
+    elif not tally.records:
+        console.say(f"there are no bus bytes in {source.name}{saved}")
+    elif not tally.intact:
         advice = "check the baud rate and parity, and whether A and B are swapped"
         console.say(f"no Modbus RTU frame was found in {source.name}; {advice}{saved}")
     elif source.is_live or saved:

@@ -17,6 +17,8 @@ from sniffer.line import SECOND
 
 MAX_LINE = 2**20
 _DELIMITERS = ",;\t|"
+# Not a spreadsheet's #VALUE! or #N/A, which stands where a time was.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|#+[,;\t])")
 _LATEST_TIME = 2**62
 # Reads are stamped in order, so a time that falls further than this is another clock.
 _CLOCK_STEP = SECOND // 2
@@ -90,7 +92,7 @@ def _events(lines: Iterator[tuple[int, str]]) -> Iterator[Event]:
                 raise ValueError
             time, data = _nanoseconds(cells[time_at]), _bytes(cells[hex_at])
         except (ValueError, IndexError, ArithmeticError, csv.Error):
-            if line.strip(f'{delimiter}" \t\n\x1a\xa0') and line.lstrip()[0] != "#" and not _header(line):
+            if line.strip(f'{delimiter}" \t\n\x1a\xa0') and not _COMMENT.match(line) and not _header(line):
                 problems += 1
                 first_problem = first_problem or f"line {number} is not a time and hex bytes: {line.strip()[:40]!r}"
                 yield Gap(latest, f"line {number} could not be read")
@@ -100,8 +102,8 @@ def _events(lines: Iterator[tuple[int, str]]) -> Iterator[Event]:
         latest = time
         yield Chunk(time, data)
     if problems:
-        others = f" and {problems - 1} more like it" if problems > 1 else ""
-        raise DamagedFile(f"{first_problem}; it{others} left out, the rest was read")
+        skipped = f"{problems} such lines were" if problems > 1 else "that line was"
+        raise DamagedFile(f"{first_problem}; {skipped} left out, and the rest was read")
 
 
 def _nanoseconds(text: str) -> int:

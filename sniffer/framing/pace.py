@@ -19,7 +19,9 @@ def measure_line(chunks: list[Chunk]) -> Line | None:
 
     Parity and a second stop bit take the same time, so an 11-bit character is given as 8E1.
     """
-    paces = sorted(_paces(chunks))
+    # The receiver's jitter weighs least on the longest frames.
+    samples = sorted(_paces(chunks), reverse=True)
+    paces = sorted(pace for _, pace in samples[: max(_LEAST_SAMPLES, len(samples) // 4)])
     if len(paces) < _LEAST_SAMPLES:
         return None
     pace = paces[len(paces) // 2]
@@ -35,8 +37,8 @@ def measure_line(chunks: list[Chunk]) -> Line | None:
     return ten_bits if distance(ten_bits) < _RATE_TOLERANCE else None
 
 
-def _paces(chunks: list[Chunk]) -> list[float]:
-    """Nanoseconds a byte, one figure a frame, between reads that returned while it was still arriving."""
+def _paces(chunks: list[Chunk]) -> list[tuple[int, float]]:
+    """For each frame, the bytes and the nanoseconds a byte between reads that returned while it was still arriving."""
     framer = Framer(Line())
     cuts = framer.feed(Chunk(None, b"".join(chunk.data for chunk in chunks))) + framer.flush()
     ends = list(accumulate(len(chunk.data) for chunk in chunks))
@@ -48,5 +50,5 @@ def _paces(chunks: list[Chunk]) -> list[float]:
         if cut.kind is None and last > first:
             elapsed = (chunks[last].time or 0) - (chunks[first].time or 0)
             if elapsed > 0 and ends[last] > ends[first]:
-                paces.append(elapsed / (ends[last] - ends[first]))
+                paces.append((ends[last] - ends[first], elapsed / (ends[last] - ends[first])))
     return paces

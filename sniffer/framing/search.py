@@ -278,9 +278,18 @@ class Search:
         # A stalled host can hold up the rest of the awaited reply, whose data this may be.
         has_strays = match.end < len(window.data) and window.data[match.end] in GLITCH_BYTES
         may_be_data = match.after is Edge.DAMAGE or (has_strays and not at_edge)
-        if may_be_stalled and may_be_data and any(self._context.answers(window.data, at) for at in unfinished):
+        awaited = [at for at in unfinished if self._is_awaited_reply(at)]
+        if awaited and may_be_stalled and may_be_data:
             return True
-        return not at_edge and any(window.is_arriving(at) for at in unfinished)
+        # Other unfinished frames are more often damage, and hold up a well-delimited frame only briefly.
+        is_overdue = match.after is Edge.BOUNDARY and window.age(match.end - 1) > window.patience
+        return not at_edge and any(window.is_arriving(at) for at in (awaited if is_overdue else unfinished))
+
+    def _is_awaited_reply(self, at: int) -> bool:
+        """Does the reply to the waiting request start here, with its end still to come?"""
+        context, data = self._context, self._window.data
+        length = context.reply_length()
+        return context.answers(data, at) and (not length or at + length > len(data))
 
     def _is_start_of_reply(self, match: Match) -> bool:
         """Is what passes as a request more likely the awaited reply, with its last 00 held up somewhere?"""
@@ -295,15 +304,14 @@ class Search:
         """The bytes that a frame with a believable header and a wrong CRC takes up."""
         window, context = self._window, self._context
         data = window.data
-        is_familiar = data[at] in context.units or context.resembles_reply(data, at)
-        lengths = context.claimed_lengths(data, at)
+        is_awaited = context.resembles_reply(data, at)
+        lengths = context.claimed_lengths(data, at)[: 1 if is_awaited else None]
         for length in lengths:
             end = at + length
             if end <= len(data) and window.reach(at, end) == end and self._edge_after(at, end) is Edge.BOUNDARY:
                 return range(at, end)
-        if is_familiar and lengths:
-            length = lengths[0] if context.resembles_reply(data, at) else max(lengths)
-            return range(at, window.reach(at, at + length))
+        if lengths and (is_awaited or data[at] in context.units):
+            return range(at, window.reach(at, at + max(lengths)))
         return None
 
     def _is_content(self, match: Match, damaged: range) -> bool:

@@ -106,8 +106,8 @@ class Window:
         end = min([end, *self.silences(start, end)[:1]])
         hidden = 0
         for read, offset in self._reads_after(start, end):
-            # A fifth of the wire time is allowed for parity and stop bits that the settings leave out.
-            hidden += self.gaps[read] - (self.ends[read] - offset) * self.char_time // 5
+            # An eighth of the wire time is allowed for a parity or stop bit that the settings leave out.
+            hidden += self.gaps[read] - (self.ends[read] - offset) * self.char_time // 8
             if hidden > self.clear_gap:
                 return offset
         size = len(self.data)

@@ -4,4 +4,6 @@ bus        a master, its units and the wire between them, with their faults; giv
 receivers  what different adapters make of that: reads with times
 traffic    random requests of every function, and units that answer them
 plant      the demo's plant room
+demo       the plant as a live source
+samples    makes the files in captures/
 """

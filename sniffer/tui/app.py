@@ -27,13 +27,14 @@ class SnifferApp(App[None]):
     #source, #counts { background: $panel; }
     #source, #columns { text-style: bold; }
     #message { height: auto; max-height: 3; color: $text-warning; }
-    TrafficList { height: 2fr; }
-    #pane { height: 1fr; min-height: 7; border-top: solid $primary; scrollbar-size-vertical: 1; display: none; }
+    TrafficList { height: 1fr; }
+    #pane { height: 1fr; border-top: solid $primary; scrollbar-size-vertical: 1; display: none; }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "toggle_detail", "Detail"),
-        Binding("question_mark", "toggle_key", "Key"),
-        Binding("q,ctrl+c", "quit", "Quit", priority=True),
+        Binding("question_mark", "toggle_legend", "Legend"),
+        Binding("q", "quit", "Quit"),
+        Binding("ctrl+c", "quit", "Quit", show=False, priority=True),
     ]
 
     def __init__(self, feed: Feed, *, exits_at_end: bool = False) -> None:
@@ -41,7 +42,7 @@ class SnifferApp(App[None]):
         self.is_asked_to_quit = False  # set by a signal handler
         self._feed = feed
         self._exits_at_end = exits_at_end
-        self._shows_key = False
+        self._shows_legend = False
         self._traffic = TrafficList(feed.store, follows=feed.session.source.is_live)
         self._detail = Static()
         self._pane = VerticalScroll(self._detail, id="pane")
@@ -72,8 +73,8 @@ class SnifferApp(App[None]):
         if self._pane.display:
             self._traffic.action_move(0)  # hold the view, or the pane would change too fast to read
 
-    def action_toggle_key(self) -> None:
-        self._shows_key = not self._shows_key
+    def action_toggle_legend(self) -> None:
+        self._shows_legend = not self._shows_legend
 
     def _update(self) -> None:
         feed = self._feed
@@ -116,8 +117,8 @@ class SnifferApp(App[None]):
     def _message(self) -> str:
         feed = self._feed
         tally = feed.session.tally
-        if self._shows_key:
-            return rows.KEY
+        if self._shows_legend:
+            return rows.LEGEND
         if feed.failure:
             return str(feed.failure)
         if not tally.records:

@@ -21,7 +21,7 @@ _MARKS = {
     "no-response": "??",
     "gap": "//",
 }
-KEY = "-> request  <- response  !! refused  ?? no response  XX damaged  ~~ noise  == echo"
+LEGEND = "-> request  <- response  !! refused  ?? no response  XX damaged  ~~ noise  == echo  // gap"
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -67,7 +67,7 @@ def _meaning(record: Record) -> str:
 def detail(record: Record) -> Text:
     frame = record if isinstance(record, Frame) else None
     title = f"{wording.kind_of(record)}: {wording.headline(record)}"
-    lines = [plain(title + (f"  [{frame.profile.name}]" if frame and frame.profile else ""), "bold")]
+    lines = [plain(title + (f"  [{frame.profile.id}]" if frame and frame.profile else ""), "bold")]
     lines += [plain(f"! {note}") for note in wording.note_texts(record)]
     if frame:
         named = [value for value in frame.values() if value.register]

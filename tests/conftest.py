@@ -1,0 +1,46 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from dissectors.profile import library
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+def _skip_or_fail(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture
+def shared():
+    """Reference recordings, which are not part of the project."""
+    if not (SHARED / "framing").is_dir():
+        _skip_or_fail(f"the reference recordings are not at {SHARED}")
+    return SHARED
+
+
+@pytest.fixture
+def needs():
+    def check(*programs):
+        for program in programs:
+            if shutil.which(program) is None:
+                _skip_or_fail(f"{program} is not installed")
+
+    return check
+
+
+@pytest.fixture(autouse=True)
+def user_profiles(tmp_path, monkeypatch):
+    """Keeps the developer's own profiles out of the tests, and gives them an empty folder instead."""
+    folder = tmp_path / "config" / "rtusniff" / "profiles"
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    monkeypatch.setattr(library, "user_folder", lambda: folder)
+    return folder

@@ -1,0 +1,98 @@
+"""What cannot be shown on a pty: modem lines, real adapters and a stalled main process."""
+
+import errno
+import os
+from types import SimpleNamespace
+
+import pytest
+import serial
+
+from sniffer.errors import SnifferError
+from sniffer.line import Line
+from sniffer.live import messages, ports
+from sniffer.live.messages import Message
+from sniffer.live.reader import Outbox
+from sniffer.live.serial_port import SerialPort
+from sniffer.live.source import LiveSource
+from sniffer.live.tcp import TcpPort
+from tests.support.command import Pty, posix_only
+
+
+@pytest.fixture
+def adapter(monkeypatch, tmp_path):
+    device = tmp_path / "sys" / "ttyUSB0" / "device"
+    device.mkdir(parents=True)
+    (device / "latency_timer").write_text("16\n")
+    listed = SimpleNamespace(device="/dev/ttyUSB0", vid=0x0403, pid=0x6001, description="USB-RS485")
+    monkeypatch.setattr(ports, "_SYS_TTY", tmp_path / "sys")
+    monkeypatch.setattr(ports.list_ports, "comports", lambda: [listed])
+
+
+def test_ports_are_listed_with_chip_and_latency_timer(adapter):
+    assert ports.available() == [("/dev/ttyUSB0", "FTDI FT232R", 16, "USB-RS485")]
+
+
+def test_a_missing_port_lists_those_that_exist(adapter, tmp_path):
+    with pytest.raises(SnifferError, match="the ports here are /dev/ttyUSB0"):
+        SerialPort(str(tmp_path / "ttyUSB1"), Line(), 0.01)
+
+
+@posix_only
+def test_no_permission_names_the_ports_group(monkeypatch):
+    import grp
+
+    monkeypatch.setattr(grp, "getgrgid", lambda gid: SimpleNamespace(gr_name=f"uucp{gid}"))
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "stat", lambda name: SimpleNamespace(st_gid=14))
+        text = ports.explain_failure("/dev/ttyUSB0", Line(), serial.SerialException(errno.EACCES, "denied"))
+    assert "usermod -aG uucp14" in text
+
+
+def test_windows_reports_a_busy_port_as_denied():
+    error = serial.SerialException("could not open port 'COM3': PermissionError(13, 'Access is denied.', None, 5)")
+    assert "COM3 is busy" in ports.explain_failure("COM3", Line(), error)
+
+
+@posix_only
+def test_a_port_that_another_program_holds_is_not_opened(monkeypatch, tmp_path):
+    monkeypatch.setattr(ports, "_PROC", tmp_path)
+    monkeypatch.setattr(ports, "is_pty", lambda name: False)
+    with Pty() as bus:
+        (tmp_path / "42" / "fd").mkdir(parents=True)
+        (tmp_path / "42" / "fd" / "3").symlink_to(bus.name)
+        (tmp_path / "42" / "comm").write_text("scada\n")
+        with pytest.raises(SnifferError, match=r"busy: scada \(process 42\)"):
+            SerialPort(bus.name, Line(), 0.01)
+
+
+@posix_only
+def test_rts_dtr_and_flow_control_are_off_before_the_one_open(monkeypatch):
+    opens, real_open = [], serial.Serial.open
+
+    def spy(port):
+        opens.append((port.rts, port.dtr, port.rtscts, port.dsrdtr, port.xonxoff))
+        real_open(port)
+
+    monkeypatch.setattr(serial.Serial, "open", spy)
+    with Pty() as bus:
+        SerialPort(bus.name, Line(), 0.01).close()
+    assert opens == [(False,) * 5]
+
+
+def test_ports_and_sources_offer_no_way_to_send():
+    def public(kind):
+        return {name for name in dir(kind) if not name.startswith("_")}
+
+    assert public(SerialPort) == public(TcpPort) == {"read", "close"}
+    assert public(LiveSource) == {"events", "stop", "close", "is_live"}
+
+
+def test_a_full_backlog_counts_what_it_drops_and_says_where():
+    outbox = Outbox(limit=40)
+    for time in range(1, 6):
+        outbox.put(Message.DATA, time, bytes(10))
+    first = outbox.take()
+    outbox.put(Message.DATA, 6, b"x")
+    received, rest = messages.decode(first + outbox.take() + b"\3")
+    assert received == [(3, 1, bytes(10)), (3, 2, bytes(10)), (Message.DROPPED, 3, b"30"), (3, 6, b"x")]
+    assert rest == b"\3"
