@@ -88,6 +88,8 @@ class Context:
         lengths = []
         if self.resembles_reply(data, at):
             lengths.append(self.reply_length())
+            if 0 < lengths[0] <= MAX_FRAME and data.startswith(self.reply_start, at):
+                return lengths
         code = data[at + 1]
         if code in STANDARD_CODES:
             for shape in reversed(SHAPES[code]) if self.answers(data, at) else SHAPES[code]:

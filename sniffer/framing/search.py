@@ -288,8 +288,7 @@ class Search:
     def _is_awaited_reply(self, at: int) -> bool:
         """Does the reply to the waiting request start here, with its end still to come?"""
         context, data = self._context, self._window.data
-        length = context.reply_length()
-        return context.answers(data, at) and (not length or at + length > len(data))
+        return context.answers(data, at) and at + context.reply_length() > len(data)
 
     def _is_start_of_reply(self, match: Match) -> bool:
         """Is what passes as a request more likely the awaited reply, with its last 00 held up somewhere?"""
