@@ -97,9 +97,9 @@ def _stands_alone(window: Window, context: Context, at: int, end: int) -> bool:
 
 
 def _end_of_malformed(window: Window, context: Context, start: int, end: int) -> int:
-    """A frame of the wrong length runs until a read begins with another header."""
+    """A frame of the wrong length runs until another header comes where a silence may hide."""
     end = min(end, start + MAX_FRAME)
     for at in range(start + 2, end - 1):
-        if _has_familiar_header(window.data, context, at) and window.starts_read(at):
+        if _has_familiar_header(window.data, context, at) and window.may_follow_silence(at):
             return at
     return end

@@ -71,8 +71,10 @@ class Window:
     def is_marked(self, offset: int) -> bool:
         return offset in self._marks
 
-    def starts_read(self, offset: int) -> bool:
-        return bool(self.ends) and self.start_of(bisect_right(self.ends, offset)) == offset
+    def may_follow_silence(self, offset: int) -> bool:
+        """Does a read start here that came later than its bytes alone explain?"""
+        read = bisect_right(self.ends, offset)
+        return bool(self.ends) and self.start_of(read) == offset and self.gaps[read] > 2 * self.char_time
 
     def gap_before(self, offset: int) -> int | None:
         """The silence that the read holding this offset seems to follow; None without times."""

@@ -46,10 +46,12 @@ class Conversation:
         """The unanswered request that `reply` fits: the newest, or the one that the unit's habit points to."""
         newest = None
         for request in reversed(self.overdue):
+            if request.data[0] != reply.data[0]:
+                continue
             delay = delay_of(reply, request.end)
             if reply.n - request.n > _LATEST_REPLY_IN_FRAMES if delay is None else delay > _LATEST_REPLY:
                 break
-            if request.data[0] == reply.data[0] and answers(reply.data, request.data):
+            if answers(reply.data, request.data):
                 if delay is not None and self.habits.is_as_late_as_before(reply.data[0], delay, reply.error):
                     return request
                 newest = newest or request
