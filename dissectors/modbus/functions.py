@@ -335,6 +335,15 @@ def reply_start(request: bytes) -> bytes:
     return function.reply_start(request) if function and function.request.fits(request) else request[:2]
 
 
+def reply_length(request: bytes) -> int:
+    """The length of the normal reply to `request`; 0 where the request does not give it."""
+    function = FUNCTIONS.get(request[1])
+    try:
+        return function.response.length(reply_start(request), 0) if function else 0
+    except IndexError:
+        return 0
+
+
 def has_free_length(frame: bytes) -> bool:
     """Vendor functions, and function 8's loop-back of any even length."""
     return function_of(frame) is None or (frame[1:4] == b"\x08\0\0" and len(frame) % 2 == 0)

@@ -20,6 +20,7 @@ class DemoSource:
         self.name = "demo"
         self.line = line
         self.devices: Mapping[int, str] = plant.DEVICES
+        self.driver_errors: Mapping[str, int] = {}
         self._is_stopped = False
 
     def events(self) -> Generator[Event, None, None]:

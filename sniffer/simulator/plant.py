@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import count
 from random import Random
 
@@ -10,7 +11,7 @@ from dissectors.modbus.crc import with_crc
 from dissectors.modbus.functions import word
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.simulator.bus import Bus, Poll, Sent, Unit
-from sniffer.simulator.traffic import identification_reply, refusal
+from sniffer.simulator.traffic import identification_reply, refusal, request_for
 
 HUMIDIFIER, SAUNA, OLD_HUMIDIFIER, HEATING, COOLERS, ABSENT, METER = 1, 2, 3, 5, 6, 7, 12
 # The SCM8xx cannot identify itself, so its user would give these with --device.
@@ -86,31 +87,27 @@ def _devices(start: int) -> dict[int, _Device]:
     }
 
 
-def _request(unit: int, function: int, address: int, number: int) -> bytes:
-    return with_crc(struct.pack(">BBHH", unit, function, address, number))
-
-
 def _polls(start: int) -> Iterator[Poll]:
     pause = 20 * MILLISECOND
     for unit in (HUMIDIFIER, SAUNA, OLD_HUMIDIFIER):
         yield Poll(with_crc(bytes([unit, 43, 14, 1, 0])), pause)
     for cycle in count():
         requests = [
-            _request(HUMIDIFIER, 3, 256, 7),
-            _request(HUMIDIFIER, 3, 1280, 3),
-            _request(SAUNA, 3, 256, 2),
-            _request(SAUNA, 3, 1280, 1),
-            _request(OLD_HUMIDIFIER, 3, 256, 6),
-            _request(HEATING, 3, 1536, 5),
-            _request(COOLERS, 3, 256, 5),
-            _request(METER, 4, 0, 6),
+            request_for(HUMIDIFIER, 3, 256, 7),
+            request_for(HUMIDIFIER, 3, 1280, 3),
+            request_for(SAUNA, 3, 256, 2),
+            request_for(SAUNA, 3, 1280, 1),
+            request_for(OLD_HUMIDIFIER, 3, 256, 6),
+            request_for(HEATING, 3, 1536, 5),
+            request_for(COOLERS, 3, 256, 5),
+            request_for(METER, 4, 0, 6),
         ]
         if cycle % 4 == 0:
-            requests += [_request(HEATING, 6, 1791, 180), _request(ABSENT, 3, 0, 2)]
+            requests += [request_for(HEATING, 6, 1791, 180), request_for(ABSENT, 3, 0, 2)]
         if cycle % 4 == 1:
             requests += [
-                _request(HUMIDIFIER, 6, 1537, 60),
-                _request(COOLERS, 3, 256, 6),
+                request_for(HUMIDIFIER, 6, 1537, 60),
+                request_for(COOLERS, 3, 256, 6),
             ]  # one register too many
         for request in requests:
             yield Poll(request, pause, start + cycle * _CYCLE)
@@ -120,5 +117,6 @@ def run_plant(line: Line, rng: Random, start: int) -> Iterator[Sent]:
     """Endless."""
     delays = [ms * MILLISECOND for ms in (6, 8, 9, 12, 15)]
     units = {address: Unit(device.answer, delays) for address, device in _devices(start).items()}
+    units[METER] = replace(units[METER], delays=[*delays, 380 * MILLISECOND])  # now and then too slow
     bus = Bus(line, units, timeout=300 * MILLISECOND, damage_rate=0.01, glitch_rate=0.01)
     return bus.run(_polls(start), rng, start)

@@ -15,9 +15,12 @@ from sniffer.line import SECOND, Line
 from sniffer.pipeline import Pipeline
 from sniffer.session import Tally
 from sniffer.simulator import plant
+from sniffer.simulator.faults import FAULTS, scenario
 from sniffer.simulator.receivers import receive
 from sniffer.simulator.traffic import random_bus, random_polls
 
+FAULT_SAMPLES = [fault for fault in FAULTS if fault not in ("lossy-unit", "swapped-wires")]
+_FAULT_CYCLES = 24
 _START = 1_767_225_600 * SECOND  # the start of 2026
 
 
@@ -36,6 +39,12 @@ def make_all(folder: Path) -> None:
     chunks = list(receive("usb-16ms", bus.run(random_polls(list(bus.units), 80, rng), rng, _START), line, rng))
     (folder / "noisy-usb-16ms.csv").write_text("".join(chunklog.dump(chunks)), newline="\n")
     (folder / "noisy-bytes.bin").write_bytes(b"".join(chunk.data for chunk in chunks))
+
+    for seed, fault in enumerate(("healthy", *FAULT_SAMPLES)):
+        made = scenario(
+            seed, [fault] if fault in FAULTS else [], cycles=_FAULT_CYCLES, receiver="usb-16ms", line=Line()
+        )
+        (folder / f"{fault}.csv").write_text("".join(chunklog.dump(made.chunks())), newline="\n")
 
 
 def _save(path: Path, chunks: Iterable[Chunk], settings: Settings) -> None:

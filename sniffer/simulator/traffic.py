@@ -22,6 +22,11 @@ _PAUSES = [ms * MILLISECOND for ms in (0, 0, 3, 20, 100)]
 _DELAYS = [ms * MILLISECOND for ms in (0, 0, 2, 10, 40)]
 
 
+def request_for(unit: int, function: int, address: int, number: int) -> bytes:
+    """A read of `number` values, or a write of the value `number`."""
+    return with_crc(struct.pack(">BBHH", unit, function, address, number))
+
+
 def identification_reply(unit: int, *objects: str) -> bytes:
     body = b"".join(bytes([i, len(text)]) + text.encode() for i, text in enumerate(objects))
     return with_crc(bytes([unit, 43, 14, 1, 1, 0, 0, len(objects)]) + body)

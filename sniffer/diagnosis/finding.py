@@ -1,0 +1,73 @@
+"""What a rule reports, and the helpers that keep its sentences and figures alike."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from sniffer.line import MILLISECOND
+from sniffer.records import Frame
+
+
+class Severity(StrEnum):
+    ERROR = "error"
+    WARNING = "warning"
+    INFO = "info"
+
+
+@dataclass(slots=True)
+class Finding:
+    code: str
+    severity: Severity
+    unit: int | None
+    text: str  # one sentence, with its numbers
+    advice: str
+    frames: Sequence[Frame]
+    numbers: dict[str, int | float] = field(default_factory=dict)  # the same numbers, for scripts
+    # Is that other finding only a consequence of this one?
+    explains: Callable[["Finding"], bool] = lambda other: False
+    symptoms: list["Finding"] = field(default_factory=list)
+
+
+def severity_of(count: int, total: int) -> Severity:
+    """For something that fails `count` times in `total`. Once, or once in a thousand, happens on any bus."""
+    if count < 2 or count * 1000 < total:
+        return Severity.INFO
+    return Severity.ERROR if count >= 3 and count * 20 >= total else Severity.WARNING
+
+
+def share(count: int, total: int, what: str) -> str:
+    """Such as "3 of 40 requests (7.5 %)"."""
+    percent = 100 * count / max(total, count, 1)
+    return f"{count} of {max(total, count)} {what} ({percent:.{0 if percent >= 10 else 1 if percent >= 0.1 else 3}f} %)"
+
+
+def in_ms(duration: int) -> int:
+    return round(duration / MILLISECOND)
+
+
+def about(duration: int) -> int:
+    """In milliseconds, to two digits: an inferred 999 ms is a timeout of 1000."""
+    return round(float(f"{duration / MILLISECOND:.2g}"))
+
+
+def ms(duration: int) -> str:
+    return f"{duration / MILLISECOND:.{0 if duration >= 10 * MILLISECOND else 1}f} ms"
+
+
+def round_setting(duration: int) -> int:
+    """In milliseconds, up to a figure that one would type into a dialog."""
+    milliseconds = duration / MILLISECOND
+    step = 5 if milliseconds <= 50 else 10 if milliseconds <= 200 else 50 if milliseconds <= 1000 else 100
+    return max(1, math.ceil(milliseconds / step)) * step
+
+
+def chance_of_at_least(count: int, trials: int, rate: float) -> float:
+    """An upper bound (Chernoff's) on the chance of so many hits, if each trial hits at this rate."""
+    seen = count / max(trials, count, 1)
+    if seen <= rate:
+        return 1.0
+    if rate <= 0:
+        return 0.0
+    divergence = seen * math.log(seen / rate) + ((1 - seen) * math.log((1 - seen) / (1 - rate)) if seen < 1 else 0)
+    return math.exp(-trials * divergence)

@@ -1,0 +1,303 @@
+"""Follows the records and keeps the statistics current."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from dissectors.modbus.functions import BROADCAST, FUNCTIONS
+from sniffer.diagnosis.damage import Damage, classify, is_overlong
+from sniffer.diagnosis.statistics import (
+    MOST_OUTAGES,
+    MOST_POLLS,
+    OUTAGE_POLLS,
+    BusStats,
+    Outage,
+    Outcome,
+    PollStats,
+    UnitStats,
+)
+from sniffer.events import Kind
+from sniffer.framing.context import GLITCH_BYTES
+from sniffer.records import Frame, NoResponse, Record
+
+_LONGEST_STRAY = 2
+_UNFRAMED_SAMPLE = 400  # records
+# A late reply can run into other traffic for this many of the master's waits, or frames where there are no times.
+_AFTERMATH_WAITS = 3
+_AFTERMATH_FRAMES = 6
+_MOST_RETRIES = 20
+
+
+@dataclass(slots=True)
+class _Attempt:
+    request: Frame
+    unit: UnitStats
+    poll: PollStats | None
+    end: int | None  # of the request or its echo
+    pause: int | None  # the silence before it
+    earlier_tries: int
+    has_stray: bool
+    outcome: Outcome | None = None
+
+
+class Observer:
+    def __init__(self) -> None:
+        self.stats = BusStats()
+        self._attempt: _Attempt | None = None
+        self._unanswered: _Attempt | None = None  # until the next frame shows how long the master waited
+        self._aftermath: dict[int, tuple[Frame, int | None]] = {}  # by unit: its latest miss, and the wait
+        self._latest_poll = b""
+        self._previous: Frame | None = None
+        self._previous_end: int | None = None  # of the latest record that is not noise
+        self._is_after_stray = False
+
+    def add(self, records: Iterable[Record]) -> None:
+        for record in records:
+            if isinstance(record, Frame):
+                self._add_frame(record)
+            elif isinstance(record, NoResponse):
+                self._add_miss(record.request)
+            else:
+                self._interrupt(record.lost_bytes or 0)
+
+    def _interrupt(self, lost_bytes: int) -> None:
+        self.stats.gaps += 1
+        self.stats.lost_bytes += lost_bytes
+        self._attempt = self._unanswered = self._previous = self._previous_end = None
+        self._aftermath.clear()
+        for poll in self.stats.polls.values():
+            poll.last_start = None
+
+    def _add_frame(self, frame: Frame) -> None:
+        stats, kind, previous = self.stats, frame.kind, self._previous
+        stats.bytes += len(frame.data)
+        if frame.start is not None and frame.end is not None:
+            if stats.start is None:
+                stats.start = frame.start
+            stats.heard_for += max(0, frame.end - (previous.end if previous and previous.end else frame.start))
+            stats.busy_for += frame.end - frame.start
+            stats.time_error.add(frame.error)
+        if kind is Kind.NOISE or kind is Kind.CORRUPT:
+            if len(stats.unframed_sample) < _UNFRAMED_SAMPLE:
+                stats.unframed_sample.append(frame)
+            # What comes first may be the end of a frame that began before the capture.
+            if previous is not None:
+                (self._add_noise if kind is Kind.NOISE else self._add_damaged)(frame)
+        else:
+            stats.intact += 1
+            stats.intact_bytes += len(frame.data)
+            if kind is Kind.REQUEST:
+                self._add_request(frame)
+            elif kind is Kind.RESPONSE:
+                self._add_response(frame)
+            else:
+                self._add_echo(frame)
+        for note in frame.notes:
+            stats.notes[note.code, (frame.request or frame).data[0]].add(frame)
+        self._previous = frame
+        if kind is not Kind.NOISE:
+            self._previous_end, self._is_after_stray = frame.end, False
+
+    def _add_request(self, frame: Frame) -> None:
+        stats, before = self.stats, self._attempt
+        stats.requests += 1
+        pause = _since(self._previous_end, frame)
+        if pause is not None:
+            stats.request_gap.add(pause)
+        self._measure_wait(frame)
+        is_retry = frame.retry_of is not None and before is not None
+        if before and not is_retry and before.outcome is Outcome.MISSED:
+            stats.retry_counts[min(before.earlier_tries, _MOST_RETRIES)] += 1
+        unit = self._unit(frame)
+        unit.requests += 1
+        unit.retries += is_retry
+        if self._aftermath:
+            stats.requests_after.update(self._recent_misses(frame))
+        unit.requests_with_stray += self._is_after_stray
+        stats.broadcasts += frame.data[0] == BROADCAST
+        earlier_tries = before.earlier_tries + 1 if before and is_retry else 0
+        poll = self._count_poll(frame, is_retry=is_retry)
+        self._attempt = _Attempt(frame, unit, poll, frame.end, pause, earlier_tries, self._is_after_stray)
+
+    def _count_poll(self, frame: Frame, *, is_retry: bool) -> PollStats | None:
+        key, polls = _poll_key(frame.data), self.stats.polls
+        poll = polls.get(key)
+        if poll is None:
+            if len(polls) >= MOST_POLLS:
+                self.stats.unlisted_requests += 1
+                return None
+            poll = polls[key] = PollStats(frame, predecessor=self._latest_poll)
+        poll.requests += 1
+        if not is_retry:
+            poll.polls += 1
+            if (period := _since(poll.last_start, frame)) is not None:
+                poll.period.add(period)
+            poll.new_predecessors += poll.predecessor != self._latest_poll
+            poll.last_start, poll.predecessor, self._latest_poll = frame.start, self._latest_poll, key
+        return poll
+
+    def _measure_wait(self, following: Frame) -> None:
+        stats, attempt, self._unanswered = self.stats, self._unanswered, None
+        if attempt is None:
+            return
+        wait = _since(attempt.end, following)
+        self._aftermath[attempt.unit.unit] = attempt.request, wait
+        if wait is None:
+            return
+        stats.waits.add(wait)
+        attempt.unit.cut_short += wait < 2 * (attempt.unit.first_try_latency.max + following.error)
+        if following.retry_of is not None:
+            stats.retry_waits.add(wait)
+        elif wait < stats.latency.max and wait < stats.latency.quantile(0.9):
+            # One master has one timeout, and this one has been seen to wait longer.
+            stats.interruptions.add(following)
+            attempt.unit.interrupted += 1
+
+    def _add_echo(self, frame: Frame) -> None:
+        self.stats.echoes.add(frame)
+        if self._attempt:
+            self._attempt.end = frame.end
+
+    def _add_response(self, frame: Frame) -> None:
+        request, attempt, latency = frame.request, self._attempt, frame.latency
+        if request is None:
+            return
+        unit = self._unit(request)
+        if frame.profile:
+            unit.device = frame.profile.id
+        if latency is not None:
+            unit.latency.add(latency)
+        self._end_outage(unit)
+        if attempt and attempt.request is request and attempt.outcome in (None, Outcome.DAMAGED):
+            self._add_answer(frame, attempt)
+        elif any(note.code == "second-reply" for note in frame.notes) and unit.unit not in self._recent_misses(frame):
+            unit.second_replies.add(frame)
+        else:  # after a miss, a second reply shows that one of the two was late
+            unit.late.add(frame)
+            self._mark(unit.unit, frame, Outcome.LATE)
+            if latency is not None:
+                unit.late_latency.add(latency)
+
+    def _add_answer(self, frame: Frame, attempt: _Attempt) -> None:
+        unit, poll, exception = attempt.unit, attempt.poll, frame.exception
+        attempt.outcome = Outcome.ANSWERED if exception is None else Outcome.REFUSED
+        self._mark(unit.unit, frame, attempt.outcome)
+        unit.answers += 1
+        unit.retry_answers += attempt.earlier_tries > 0
+        unit.copied_answers += frame.data == attempt.request.data
+        unit.reply_bytes += len(frame.data)
+        if (latency := frame.latency) is not None:
+            self.stats.latency.add(_since(attempt.end, frame) or 0)
+            (unit.retry_latency if attempt.earlier_tries else unit.first_try_latency).add(latency)
+        if attempt.pause is not None:
+            unit.pause_when_answered.add(attempt.pause)
+        if exception is not None:
+            unit.exceptions[exception] += 1
+        if poll:
+            poll.answers += 1
+            poll.refusal_streak = 0 if exception is None else poll.refusal_streak + 1
+            if exception is not None:
+                poll.refusals.add(frame)
+                poll.longest_refusal_streak = max(poll.longest_refusal_streak, poll.refusal_streak)
+
+    def _add_miss(self, request: Frame) -> None:
+        attempt = self._attempt
+        if attempt is None or attempt.request is not request:
+            return
+        unit, is_first_try = attempt.unit, attempt.earlier_tries == 0
+        attempt.outcome, self._unanswered = Outcome.MISSED, attempt
+        self._mark(unit.unit, request, Outcome.MISSED)
+        unit.misses.add(request)
+        unit.missed_polls += is_first_try
+        unit.misses_with_stray += attempt.has_stray
+        unit.misses_after.update(other for other in self._recent_misses(request) if other != unit.unit)
+        if attempt.pause is not None:
+            unit.pause_when_missed.add(attempt.pause)
+        if attempt.poll:
+            attempt.poll.misses += 1
+        # A master with only this poll cannot be told from one that keeps retrying, so every third try counts.
+        run, polls = unit.missing_run, attempt.earlier_tries % 3 == 0
+        unit.missing_run = Outage(run.first if run else request, request, (run.polls if run else 0) + polls, False)
+
+    def _add_damaged(self, frame: Frame) -> None:
+        stats, request, attempt = self.stats, frame.request, self._attempt
+        kind = classify(frame.data, request.data if request else None)
+        stats.damaged.add(frame)
+        stats.damage_kinds[kind] += 1
+        stats.overlong += kind is Damage.GARBLED and is_overlong(frame.data, request.data if request else None)
+        self._measure_wait(frame)
+        suspects = self._recent_misses(frame) if kind is Damage.GARBLED else []
+        if request is None or attempt is None:
+            stats.damaged_requests.add(frame)
+            stats.damaged_request_kinds[kind] += 1
+            stats.damaged_requests_after.update(suspects)
+            self._mark(None, frame, Outcome.DAMAGED)
+            return
+        unit = attempt.unit
+        unit.reply_bytes += len(frame.data)
+        if attempt.outcome is None:  # one reply may have broken into several records
+            attempt.outcome = Outcome.DAMAGED
+            unit.damaged.add(frame)
+            unit.damage_kinds[kind] += 1
+            unit.damaged_after.update(suspects)
+            delay, usual = _since(attempt.end, frame), unit.first_try_latency
+            if kind is Damage.GARBLED and delay and usual.count >= 3 and delay > 3 * usual.median + 2 * frame.error:
+                unit.slow_and_garbled.add(delay)
+            self._mark(unit.unit, frame, Outcome.DAMAGED)
+
+    def _add_noise(self, frame: Frame) -> None:
+        stats, data, previous, attempt = self.stats, frame.data, self._previous, self._attempt
+        is_stray = len(data) == 1 or (len(data) <= 2 * _LONGEST_STRAY and GLITCH_BYTES.issuperset(data))
+        if not is_stray:
+            stats.noise.add(frame)
+            stats.noise_bytes += len(data)
+        elif previous and (previous.kind is not Kind.CORRUPT or GLITCH_BYTES.issuperset(data)):
+            stats.strays.add(frame)
+            stats.stray_values.update(data)
+            self._is_after_stray = True
+            if attempt and previous is attempt.request and not attempt.has_stray:
+                attempt.has_stray = True
+                attempt.unit.requests_with_stray += 1
+
+    def _recent_misses(self, frame: Frame) -> list[int]:
+        """The units whose late reply could be on the wire now."""
+
+        def is_recent(request: Frame, wait: int | None) -> bool:
+            delay = _since(request.end, frame)
+            if delay is None or wait is None:
+                return frame.n - request.n <= _AFTERMATH_FRAMES
+            return delay <= _AFTERMATH_WAITS * wait
+
+        self._aftermath = {unit: miss for unit, miss in self._aftermath.items() if is_recent(*miss)}
+        return list(self._aftermath)
+
+    def _end_outage(self, unit: UnitStats) -> None:
+        run, unit.missing_run = unit.missing_run, None
+        if run and run.polls >= OUTAGE_POLLS:
+            unit.outage_count += 1
+            unit.outages.append(run._replace(is_over=True))
+            if len(unit.outages) > MOST_OUTAGES:
+                unit.outages.remove(min(unit.outages, key=lambda outage: outage.polls))
+
+    def _unit(self, request: Frame) -> UnitStats:
+        address = request.data[0]
+        unit = self.stats.units.get(address) or self.stats.units.setdefault(address, UnitStats(address))
+        if request.profile and unit.device is None:
+            unit.device = request.profile.id
+        return unit
+
+    def _mark(self, unit: int | None, frame: Frame, outcome: Outcome) -> None:
+        stats = self.stats
+        position = frame.n if frame.start is None or stats.start is None else frame.start - stats.start
+        stats.timeline.add(unit, max(0, position), outcome)
+
+
+def _poll_key(request: bytes) -> bytes:
+    """The unit, the function and the addresses, without the values."""
+    function = FUNCTIONS.get(request[1])
+    if function is None:
+        return request[:2]
+    return request[: 4 if function.request is function.response else 10 if request[1] == 23 else 6]
+
+
+def _since(time: int | None, frame: Frame) -> int | None:
+    return None if time is None or frame.start is None or frame.start < time else frame.start - time

@@ -1,0 +1,26 @@
+"""Outcomes over time. When the capture outgrows the slots, each pair of slots becomes one."""
+
+from collections import Counter
+
+SLOTS = 240
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self.slot_width = 1  # in the unit of the positions: nanoseconds, or frames where there are no times
+        self.used = 0
+        self.counts: Counter[tuple[int | None, int, str]] = Counter()  # by unit, slot and outcome
+
+    def add(self, unit: int | None, position: int, outcome: str) -> None:
+        while position >= SLOTS * self.slot_width:
+            self._coarsen()
+        slot = position // self.slot_width
+        if slot >= self.used:
+            self.used = slot + 1
+        self.counts[unit, slot, outcome] += 1
+
+    def _coarsen(self) -> None:
+        merged: Counter[tuple[int | None, int, str]] = Counter()
+        for (unit, slot, outcome), count in self.counts.items():
+            merged[unit, slot // 2, outcome] += count
+        self.counts, self.slot_width, self.used = merged, 2 * self.slot_width, (self.used + 1) // 2

@@ -1,0 +1,55 @@
+"""A diagnosis as one HTML file that loads nothing and runs nothing, so that it can be mailed."""
+
+from pathlib import Path
+
+import jinja2
+
+from sniffer import __version__
+from sniffer.diagnosis.finding import Finding
+from sniffer.diagnosis.statistics import Outcome
+from sniffer.output import wording
+from sniffer.output.safe import printable
+from sniffer.records import Frame
+from sniffer.report import charts, text
+from sniffer.report.figures import Diagnosis
+
+
+def page(diagnosis: Diagnosis) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    figures, stats = diagnosis.figures(), diagnosis.stats
+    started = min((poll.first for poll in stats.polls.values()), key=lambda frame: frame.n, default=None)
+    return environment.get_template("page.html").render(
+        **figures,
+        version=__version__,
+        verdict=text.verdict(figures),
+        started=wording.moment_text(started) if started and stats.is_timed else None,
+        evidence=[_evidence(finding) for finding in diagnosis.findings],
+        timelines=charts.timelines(stats),
+        scale=charts.LatencyScale(figures),
+        outcomes=list(Outcome),
+        unit_rows=[(*text.unit_row(unit), unit["device"]) for unit in figures["units"]],
+        poll_rows=[text.poll_row(poll) for poll in figures["polls"]],
+        text=text,
+        wording=wording,
+    )
+
+
+def _shown(value: object) -> object:
+    if isinstance(value, float):
+        return round(value, 2)
+    if type(value) is str:
+        return printable(value)
+    return "" if value is None else value
+
+
+def _evidence(finding: Finding) -> list[Frame]:
+    """The finding's frames, each with the request that it belongs to."""
+    frames = {frame for example in finding.frames for frame in (example, example.request) if frame}
+    return sorted(frames, key=lambda frame: frame.n)
