@@ -1,7 +1,7 @@
 """Serial line settings, and the times that follow from them. All times are integer nanoseconds."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 MICROSECOND = 1_000
 MILLISECOND = 1_000_000
@@ -17,6 +17,8 @@ STANDARD_BAUD_RATES = (
 class Line:
     baud: int = 9600
     format: str = "8N1"  # data bits, parity, stop bits
+    # Found from a file's times, which show how long a character is but not what its bits are.
+    is_measured: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[78][NEOMS][12]", self.format):
@@ -25,7 +27,7 @@ class Line:
             raise ValueError(f"{self.baud} is not a baud rate between 50 and 12000000")
 
     def __str__(self) -> str:
-        return f"{self.baud} {self.format}"
+        return f"{self.baud} baud with {self.bits}-bit characters" if self.is_measured else f"{self.baud} {self.format}"
 
     @property
     def data_bits(self) -> int:
@@ -40,9 +42,12 @@ class Line:
         return int(self.format[2])
 
     @property
+    def bits(self) -> int:
+        return 1 + self.data_bits + (self.parity != "N") + self.stop_bits
+
+    @property
     def char_time(self) -> int:
-        bits = 1 + self.data_bits + (self.parity != "N") + self.stop_bits
-        return round(bits * SECOND / self.baud)
+        return round(self.bits * SECOND / self.baud)
 
     @property
     def frame_gap(self) -> int:

@@ -17,6 +17,7 @@ _BATCH = 256
 
 class Pipeline:
     def __init__(self, line: Line, *, devices: Devices | None = None, strict_gap: int | None = None) -> None:
+        self.now: int | None = None  # how far a live source has been watched
         self._line = line
         self._strict_gap = strict_gap
         self._devices = devices or Devices()
@@ -35,6 +36,7 @@ class Pipeline:
                     self._pair(self._framer.flush(), out)
                     self._pairer.add(event, out)
                 elif isinstance(event, Idle):
+                    self.now = event.time
                     self._pair(self._framer.idle(event.time), out)
                     if self._framer.is_empty:
                         self._pairer.idle(event.time, out)

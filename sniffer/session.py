@@ -1,9 +1,11 @@
 """One run: a source through the pipeline, within the user's limits, saved before it is shown."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 
+from sniffer.diagnosis.hints import Hints
+from sniffer.diagnosis.observer import Observer
 from sniffer.events import Chunk, Cut, Event, Gap, Idle, Kind
 from sniffer.formats.writer import CaptureWriter
 from sniffer.pipeline import Pipeline
@@ -50,10 +52,15 @@ class Session:
         *,
         duration: int | None = None,
         count: int | None = None,
+        say: Callable[[str], None] = lambda message: None,
     ) -> None:
         self.source = source
         self.writer = writer
         self.tally = Tally()
+        # A live bus is diagnosed as it is heard. A file is when the user asks.
+        self.observer = Observer() if source.is_live else None
+        self.hints = Hints()
+        self._say = say
         self._pipeline = pipeline
         self._duration = duration
         self._count = count
@@ -72,6 +79,9 @@ class Session:
                     if self.writer:
                         self.writer.write(batch)
                     self.tally.add(batch)
+                    if self.observer:
+                        self.observer.add(batch)
+                        self._give_hint(batch)
                     yield batch
                     if is_last:
                         return
@@ -79,6 +89,11 @@ class Session:
             self.source.close()
             if self.writer:
                 self.writer.close(self.tally.time_error)
+
+    def _give_hint(self, batch: list[Record]) -> None:
+        now = self._pipeline.now
+        if now is not None and (hint := self.hints.update(now, batch, self.source.driver_errors)):
+            self._say(hint)
 
 
 def _trim(batch: list[Record], count: int) -> bool:

@@ -12,6 +12,7 @@ class Source(Protocol):
     line: Line
     is_live: bool
     devices: Mapping[int, str]  # the profile ids that come with it, by unit
+    driver_errors: Mapping[str, int]  # parity, framing and overrun so far, where a driver counts them
 
     def events(self) -> Generator[Event, None, None]: ...
 

@@ -26,11 +26,11 @@ def test_dissectors_know_nothing_of_the_sniffer():
     assert "sniffer" not in imported_by("dissectors")
 
 
-@pytest.mark.parametrize("folder", ["sniffer/framing", "sniffer/pairing", "dissectors/modbus"])
+@pytest.mark.parametrize("folder", ["sniffer/framing", "sniffer/pairing", "sniffer/diagnosis", "dissectors/modbus"])
 def test_the_core_does_no_io_and_reads_no_clock(folder):
     assert not imported_by(folder) & {"time", "datetime", "os", "io", "socket", "serial", "pathlib", "threading"}
 
 
 def test_the_command_line_starts_without_heavy_modules():
-    code = "import sys, sniffer.cli; print(*{'textual', 'rich', 'serial', 'voluptuous'} & set(sys.modules))"
+    code = "import sys, sniffer.cli; print(*{'textual', 'rich', 'serial', 'voluptuous', 'jinja2'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).strip() == ""

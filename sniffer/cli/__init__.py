@@ -1,6 +1,7 @@
 """The command line. Heavy modules are imported by the commands that use them, so that the others start fast.
 
 commands  demo, listen, read, decode and ports
+diagnose  diagnose
 profile   profile list, show and check
 options   the options that commands share
 run       takes a source to the screen, to standard output and to a file
@@ -10,7 +11,7 @@ console   messages, and the exit status
 import click
 
 from sniffer import __version__
-from sniffer.cli import commands, console, profile
+from sniffer.cli import commands, console, diagnose, profile
 
 
 @click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -29,6 +30,7 @@ for command in (
     commands.demo,
     commands.listen,
     commands.read,
+    diagnose.diagnose,
     commands.decode,
     commands.ports,
     profile.profile,

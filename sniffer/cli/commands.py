@@ -10,7 +10,6 @@ from sniffer.cli import console, options
 from sniffer.cli.options import Options
 from sniffer.cli.run import chosen_devices, output_format, run
 from sniffer.events import Chunk
-from sniffer.formats.detect import FORMATS
 from sniffer.pipeline import Pipeline
 
 
@@ -33,22 +32,27 @@ def listen(port: str, **given: Any) -> None:
     PORT is /dev/ttyUSB0, COM3, or tcp://HOST:PORT for a transparent serial server.
     Start rtusniff first and connect A and B after: opening a port can pulse the adapter's driver.
     """
+    from sniffer.live.messages import Request
     from sniffer.live.source import LiveSource
     from sniffer.live.tcp import parse_address
 
+    chosen = Options(**given)
+    is_auto = chosen.baud == options.AUTO
     if "://" in port:
         try:
             parse_address(port)
         except ValueError as error:
             raise click.UsageError(str(error)) from None
-    chosen = Options(**given)
-    run(lambda say: LiveSource(port, chosen.line, say), chosen)
+        if is_auto:
+            raise click.UsageError("--baud auto needs a serial port; give the rate that the server is set to")
+    request = Request(port, None if is_auto else chosen.line.baud, chosen.line_format, chosen.duration)
+    run(lambda say: LiveSource(request, say), chosen)
 
 
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @options.capturing
-@click.option("--input-format", type=click.Choice(list(FORMATS)), help="Default: found from the content.")
+@options.input_format
 def read(files: tuple[str, ...], input_format: str | None, **given: Any) -> None:
     """Show saved captures, or convert them with -w.
 

@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 
 import click
 
+from sniffer.formats.detect import FORMATS
 from sniffer.line import MILLISECOND, SECOND, Line
 
+AUTO = 0  # as a baud rate. Only a port must search for it: a file shows its own
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
@@ -43,14 +45,14 @@ def _checked(convert: Callable[[Any], Any]) -> Callable[[click.Context, click.Pa
 
 def _baud(text: str) -> int:
     if text.lower() == "auto":
-        raise ValueError("this version cannot find the baud rate by itself; give a number, such as 9600 or 19200")
+        return AUTO
     if not text.isdecimal():
-        raise ValueError(f"{text!r} is not a baud rate such as 9600")
+        raise ValueError(f"{text!r} is not a baud rate such as 9600, or auto")
     return Line(int(text)).baud
 
 
 def _devices(assignments: tuple[str, ...]) -> dict[int, str]:
-    devices: dict[int, str] = {}
+    chosen: dict[int, str] = {}
     for assignment in assignments:
         unit_text, _, profile = assignment.partition("=")
         try:
@@ -59,9 +61,9 @@ def _devices(assignments: tuple[str, ...]) -> dict[int, str]:
             unit = -1
         if not profile or not 0 <= unit <= 255:
             raise ValueError(f"{assignment!r} is not UNIT=PROFILE with a unit of 0-255, such as 1=pego-easysteam-r18")
-        if devices.setdefault(unit, profile) != profile:
+        if chosen.setdefault(unit, profile) != profile:
             raise ValueError(f"unit {unit} is given two profiles")
-    return devices
+    return chosen
 
 
 def _time_in(unit: int) -> Callable[[float], int]:
@@ -82,7 +84,23 @@ def _all_of(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     return decorate
 
 
-decoding = _all_of(
+line_settings = _all_of(
+    click.option(
+        "--baud",
+        metavar="N|auto",
+        callback=_checked(_baud),
+        help="Default 9600, or what the file says. auto finds it by listening.",
+    ),
+    click.option(
+        "--line",
+        "line_format",
+        metavar="8N1",
+        callback=_checked(lambda text: Line(format=text.upper()).format),
+        help="Data bits, parity and stop bits. Default 8N1.",
+    ),
+)
+
+devices = _all_of(
     click.option(
         "--device",
         "devices",
@@ -90,7 +108,15 @@ decoding = _all_of(
         multiple=True,
         callback=_checked(_devices),
         help="Decode a unit with a profile: an id or a file. Repeatable.",
-    ),
+    )
+)
+
+input_format = _all_of(
+    click.option("--input-format", type=click.Choice(list(FORMATS)), help="Default: found from the content.")
+)
+
+decoding = _all_of(
+    devices,
     click.option(
         "--format",
         "output_format",
@@ -100,14 +126,7 @@ decoding = _all_of(
 )
 
 capturing = _all_of(
-    click.option("--baud", metavar="N", callback=_checked(_baud), help="Default 9600, or what the file says."),
-    click.option(
-        "--line",
-        "line_format",
-        metavar="8N1",
-        callback=_checked(lambda text: Line(format=text.upper()).format),
-        help="Data bits, parity and stop bits. Default 8N1.",
-    ),
+    line_settings,
     decoding,
     click.option("-v", "--verbose", is_flag=True, help="With text or jsonl, add each field and its byte range."),
     click.option("-w", "--write", metavar="FILE", help="Also save as pcapng, or as classic pcap for .pcap."),

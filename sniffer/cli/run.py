@@ -65,11 +65,17 @@ def chosen_devices(options: Options, say: Say) -> Devices:
 
 def run(open_source: Callable[[Say], Source], options: Options, inputs: Sequence[str] = ()) -> None:
     """Whatever can be refused is refused before a port is opened or a file is made."""
-    _check_destination(options, inputs)
+    if options.write == STANDARD_OUTPUT:
+        if options.output_format or sys.stdout.isatty():
+            raise click.UsageError("-w - needs standard output for itself: pipe it to a program, without --format")
+    elif options.write is not None:
+        check_destination(options.write, inputs, force=options.force)
     say = _Messages()
     devices = chosen_devices(options, say)
-    with closing(open_source(say)) as source:
-        session = _session(source, devices, options)
+    with on_stop_signal(_interrupt):  # opening may take long, and there is nothing to save yet
+        source = open_source(say)
+    with closing(source):
+        session = new_session(source, devices, options, say)
         is_terminal = sys.stdout.isatty() and sys.stdin.isatty() and os.environ.get("TERM") != "dumb"
         if is_terminal and options.output_format is None and not options.verbose and "-" not in inputs:
             _show(session, say, stops_by_itself=bool(options.duration or options.count))
@@ -78,18 +84,19 @@ def run(open_source: Callable[[Say], Source], options: Options, inputs: Sequence
     _sum_up(session)
 
 
-def _check_destination(options: Options, inputs: Sequence[str]) -> None:
-    path = options.write
-    if path == STANDARD_OUTPUT:
-        if options.output_format or sys.stdout.isatty():
-            raise click.UsageError("-w - needs standard output for itself: pipe it to a program, without --format")
-    elif path is not None and os.path.exists(path):
-        if any(os.path.exists(name) and os.path.samefile(name, path) for name in inputs):
-            raise SnifferError(f"{path} is also the input; write to another file")
-        if _is_device(path):
-            raise SnifferError(f"{path} is a device, and rtusniff never writes to one; give a file")
-        if not options.force:
-            raise already_exists(path)
+def _interrupt() -> None:
+    raise click.Abort
+
+
+def check_destination(path: str, inputs: Sequence[str], *, force: bool) -> None:
+    if not os.path.exists(path):
+        return
+    if any(os.path.exists(name) and os.path.samefile(name, path) for name in inputs):
+        raise SnifferError(f"{path} is also the input; write to another file")
+    if _is_device(path):
+        raise SnifferError(f"{path} is a device, and rtusniff never writes to one; give a file")
+    if not force:
+        raise already_exists(path)
 
 
 def _is_device(path: str) -> bool:
@@ -98,7 +105,7 @@ def _is_device(path: str) -> bool:
     return stat.S_ISBLK(mode) or (stat.S_ISCHR(mode) and os.path.realpath(path) not in ("/dev/null", "/dev/full"))
 
 
-def _session(source: Source, devices: Devices, options: Options) -> Session:
+def new_session(source: Source, devices: Devices, options: Options, say: Say) -> Session:
     for unit, profile_id in source.devices.items():
         try:
             if unit not in devices.assigned:
@@ -113,11 +120,11 @@ def _session(source: Source, devices: Devices, options: Options) -> Session:
         ids = {**source.devices, **{unit: profile.id for unit, profile in devices.assigned.items()}}
         writer = CaptureWriter(options.write, source.name, Settings(source.line, ids), overwrite=options.force)
     pipeline = Pipeline(source.line, devices=devices, strict_gap=gap)
-    return Session(source, pipeline, writer, duration=options.duration, count=options.count)
+    return Session(source, pipeline, writer, duration=options.duration, count=options.count, say=say)
 
 
 @contextmanager
-def _on_stop_signal(stop: Callable[[], None]) -> Iterator[None]:
+def on_stop_signal(stop: Callable[[], None]) -> Iterator[None]:
     """A signal only asks the source to end, so that all it has heard is still shown and saved."""
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     # Under nohup a hang-up is ignored, and must stay so.
@@ -134,7 +141,7 @@ def _stream(session: Session, options: Options) -> None:
     form = output_format(options.output_format, shows_fields=options.verbose)
     is_printing = options.write != STANDARD_OUTPUT
     header = form.header
-    with _on_stop_signal(session.source.stop), closing(session.batches()) as batches:
+    with on_stop_signal(session.source.stop), closing(session.batches()) as batches:
         try:
             for batch in batches:
                 try:
@@ -161,7 +168,7 @@ def _show(session: Session, say: _Messages, *, stops_by_itself: bool) -> None:
         app.is_asked_to_quit = True
         session.source.stop()
 
-    with _on_stop_signal(stop):
+    with on_stop_signal(stop):
         feed.start()
         try:
             app.run()
@@ -190,3 +197,11 @@ def _sum_up(session: Session) -> None:
         console.say(f"no Modbus RTU frame was found in {source.name}; {advice}{saved}")
     elif source.is_live or saved:
         console.say(f"{tally_text(tally)}; {time_quality(tally.time_error)}{saved}")
+    if counts := [f"{count} {kind}" for kind, count in source.driver_errors.items() if count]:
+        console.say(f"errors counted by the driver: {', '.join(counts)}")
+    if session.observer:
+        from sniffer.report.figures import Diagnosis
+        from sniffer.report.text import summary_lines
+
+        for line in summary_lines(Diagnosis.of(source.name, source.line, session.observer.stats).figures()):
+            console.say(line)

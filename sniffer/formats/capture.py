@@ -19,6 +19,5 @@ class CutOffFile(DamagedFile):
 class Capture:
     events: Iterator[Event]
     line: Line | None = None  # where the file states or shows it
-    is_line_measured: bool = False
     is_timed: bool = True
     devices: Mapping[int, str] = field(default_factory=dict)

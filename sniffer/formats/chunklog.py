@@ -53,7 +53,7 @@ def read(stream: BufferedReader) -> Capture:
             raise
         events = _raising(error)
     line = measure_line([event for event in sample if isinstance(event, Chunk)])
-    return Capture(chain(sample, events), line, is_line_measured=True)
+    return Capture(chain(sample, events), line)
 
 
 def dump(chunks: Iterable[Chunk]) -> Iterator[str]:

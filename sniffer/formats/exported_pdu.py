@@ -46,7 +46,7 @@ class Settings(NamedTuple):
 
     def as_json(self) -> dict[str, object]:
         devices = {str(unit): profile_id for unit, profile_id in self.devices.items()}
-        return {"baud": self.line.baud, "line": self.line.format, "devices": devices}
+        return {"baud": self.line.baud, "line": self.line.format, "measured": self.line.is_measured, "devices": devices}
 
 
 def _tag(number: int, value: bytes) -> bytes:
@@ -98,7 +98,7 @@ def unpack(packets: Iterator[Packet]) -> Capture:
     settings = _json(tags)
     if "baud" in settings:
         try:
-            capture.line = Line(int(settings["baud"]), str(settings["line"]))
+            capture.line = Line(int(settings["baud"]), str(settings["line"]), bool(settings.get("measured")))
             capture.devices = {int(unit): str(name) for unit, name in settings["devices"].items()}
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
             raise DamagedFile("the line settings in its first packet are damaged") from None

@@ -90,9 +90,10 @@ class FileSource:
     ) -> None:
         self._paths = paths
         self._say = say
-        self._baud, self._line_format, self._format_name = baud, line_format, format_name
+        self._baud, self._line_format, self._format_name = baud or None, line_format, format_name
         self._input: _Input | None = None
         self._is_stopped = False
+        self.driver_errors: Mapping[str, int] = {}
         for path in paths[1:]:
             if path != STANDARD_INPUT and not os.path.exists(path):
                 raise SnifferError(f"cannot read {path}: {os.strerror(errno.ENOENT)}")
@@ -150,22 +151,21 @@ class FileSource:
 
     def _line_of(self, capture: Capture) -> Line:
         line = capture.line or Line()
-        if capture.is_line_measured and self._baud not in (None, line.baud):
+        if line.is_measured and self._baud not in (None, line.baud):
             line = Line()
-        return Line(self._baud or line.baud, self._line_format or line.format)
+        return Line(
+            self._baud or line.baud, self._line_format or line.format, line.is_measured and not self._line_format
+        )
 
     def _describe_line(self, capture: Capture) -> str:
-        line = self._line_of(capture)
+        line, found = self._line_of(capture), capture.line
         if not capture.is_timed:
             return "no times"
-        if capture.line is None:
+        if found is None:
             return str(line) if self._baud else f"{line} assumed (--baud sets it)"
-        if not capture.is_line_measured:
-            return str(line)
-        shown = f"{capture.line.baud} baud with {10 + (capture.line.parity != 'N')}-bit characters"
-        if not self._baud:
-            return f"{shown}, going by its times"
-        return str(line) if self._baud == capture.line.baud else f"{line} as given, but its times show {shown}"
+        if found.is_measured and line.baud != found.baud:
+            return f"{line} as given, but its times show {found}"
+        return f"{line}, going by its times" if found.is_measured and not self._baud else str(line)
 
 
 def _name_of(path: str) -> str:

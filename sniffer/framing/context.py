@@ -8,6 +8,7 @@ from dissectors.modbus.functions import (
     FUNCTIONS,
     SHAPES,
     is_exception,
+    reply_length,
     reply_start,
 )
 
@@ -77,11 +78,7 @@ class Context:
 
     def reply_length(self) -> int:
         """The length of the waiting request's reply; 0 where the request does not give it."""
-        function = FUNCTIONS.get(self.asked[1]) if self.asked else None
-        try:
-            return function.response.length(self.reply_start, 0) if function else 0
-        except IndexError:
-            return 0
+        return reply_length(self.asked) if self.asked else 0
 
     def claimed_lengths(self, data: bytes, at: int) -> list[int]:
         """How long a damaged frame that starts here should have been, the likeliest first."""

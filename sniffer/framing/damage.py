@@ -62,7 +62,9 @@ def _only_strays(data: bytes) -> bool:
 def _lengths(data: bytes, context: Context, at: int, at_edge: bool) -> list[int]:
     """What the header claims and, as the header may be the damaged part, what the request asked for."""
     lengths = context.claimed_lengths(data, at)
-    if at_edge and any(a == b for a, b in zip(data[at : at + 3], context.reply_start, strict=False)):
+    if at_edge and any(
+        a == b for a, b in zip(data[at : at + 3 : 2], context.reply_start[::2], strict=False)
+    ):  # unit or count
         lengths.append(context.reply_length())
     return [length for length in lengths if length]
 

@@ -15,10 +15,7 @@ _BIT_TOLERANCE = 0.03
 
 
 def measure_line(chunks: list[Chunk]) -> Line | None:
-    """The line that these timed reads came from; None if they do not show it.
-
-    Parity and a second stop bit take the same time, so an 11-bit character is given as 8E1.
-    """
+    """The line that these timed reads came from; None if they do not show it."""
     # The receiver's jitter weighs least on the longest frames.
     samples = sorted(_paces(chunks), reverse=True)
     paces = sorted(pace for _, pace in samples[: max(_LEAST_SAMPLES, len(samples) // 4)])
@@ -29,8 +26,8 @@ def measure_line(chunks: list[Chunk]) -> Line | None:
     def distance(line: Line) -> float:
         return abs(log(pace / line.char_time))
 
-    ten_bits = min((Line(baud) for baud in STANDARD_BAUD_RATES), key=distance)
-    eleven_bits = min((Line(baud, "8E1") for baud in STANDARD_BAUD_RATES), key=distance)
+    ten_bits = min((Line(baud, is_measured=True) for baud in STANDARD_BAUD_RATES), key=distance)
+    eleven_bits = min((Line(baud, "8E1", is_measured=True) for baud in STANDARD_BAUD_RATES), key=distance)
     spread = log(paces[len(paces) * 3 // 4] / paces[len(paces) // 4])
     if distance(eleven_bits) < _BIT_TOLERANCE and spread < 2 * _BIT_TOLERANCE:
         return eleven_bits

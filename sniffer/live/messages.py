@@ -1,17 +1,29 @@
-"""What the reader process writes to its standard output."""
+"""What passes between the main process and the reader process."""
 
 import struct
 from enum import IntEnum
+from typing import NamedTuple
+
+
+class Request(NamedTuple):
+    """What the reader process is started with."""
+
+    address: str
+    baud: int | None = 9600  # None: find it
+    line_format: str | None = None
+    search_limit: int | None = None  # for finding it, in nanoseconds
 
 
 class Message(IntEnum):
-    READY = 1  # the port is open
+    READY = 1  # the port is open; the payload is its baud rate and format
     FAILED = 2  # it could not be opened; the payload says why
     DATA = 3
     IDLE = 4  # nothing has arrived up to this time
     LOST = 5  # the port went away; the payload says how
     BACK = 6
     DROPPED = 7  # the main process fell behind; the payload counts the bytes
+    PROGRESS = 8  # text for the user, before READY
+    ERRORS = 9  # the driver's new error counts, as JSON
 
 
 _HEADER = struct.Struct("<BqI")  # message, time, payload size

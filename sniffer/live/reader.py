@@ -4,18 +4,23 @@ It does nothing else, so its timestamps are not delayed by Python code that hold
 It ends when its standard input closes, which also happens when the main process is killed.
 """
 
+import json
 import os
 import signal
 import sys
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Protocol
 
 from sniffer.errors import SnifferError
+from sniffer.events import Chunk
 from sniffer.line import MILLISECOND, SECOND, Line
-from sniffer.live.messages import Message, encode
+from sniffer.live.messages import Message, Request, encode
+from sniffer.live.serial_port import SerialPort
+from sniffer.live.tcp import TcpPort
 
 # At 115200 baud behind a 1 ms adapter, this lasts through a stall of the main process of over 40 minutes.
 MAX_BACKLOG = 64 * 2**20
@@ -30,6 +35,9 @@ _SLOW_IDLE_PERIOD = 100 * MILLISECOND
 class Port(Protocol):
     def read(self) -> bytes:
         """What has arrived, or nothing after `POLL_S`. Raises OSError when the port is gone."""
+
+    def error_counts(self) -> Counter[str] | None:
+        """The driver's parity, framing and overrun errors so far; None where it has no counts."""
 
     def close(self) -> None: ...
 
@@ -76,14 +84,20 @@ def anchored_clock() -> Callable[[], int]:
     return lambda: time.perf_counter_ns() + offset
 
 
-def listen(open_port: Callable[[], Port], outbox: Outbox, stop: threading.Event) -> None:
+def listen(request: Request, outbox: Outbox, stop: threading.Event) -> None:
     now = anchored_clock()
+    line = Line(request.baud or Line().baud, request.line_format or Line().format)
     try:
-        port: Port | None = open_port()
+        port: Port | None = _open(request.address, line)
+        heard: list[Chunk] = []
+        if request.baud is None:
+            line, heard = _find_line(port, request, outbox, stop, now)
     except SnifferError as error:
         outbox.put(Message.FAILED, now(), str(error).encode(errors="replace"))
         return
-    outbox.put(Message.READY, now())
+    outbox.put(Message.READY, heard[0].time or 0 if heard else now(), str(line).encode())
+    for chunk in heard:
+        outbox.put(Message.DATA, chunk.time or 0, chunk.data)
     while port:
         try:
             with closing(port):
@@ -95,12 +109,35 @@ def listen(open_port: Callable[[], Port], outbox: Outbox, stop: threading.Event)
         while port is None and not stop.wait(_REOPEN_S):
             outbox.put(Message.IDLE, now())
             with suppress(SnifferError):
-                port = open_port()
+                port = _open(request.address, line)
                 outbox.put(Message.BACK, now())
 
 
+def _open(address: str, line: Line) -> Port:
+    return TcpPort(address, POLL_S) if "://" in address else SerialPort(address, line, POLL_S)
+
+
+def _find_line(
+    port: Port | None, request: Request, outbox: Outbox, stop: threading.Event, now: Callable[[], int]
+) -> tuple[Line, list[Chunk]]:
+    from sniffer.live.autobaud import Search
+
+    def report(text: str) -> None:
+        outbox.put(Message.PROGRESS, now(), text.encode())
+
+    assert isinstance(port, SerialPort)
+    try:
+        found = Search(port, now, report, stop.is_set, request.search_limit).run(request.line_format)
+    except (SnifferError, OSError) as error:
+        port.close()
+        raise SnifferError(f"{request.address}: {error}") from None
+    report(f"found {found.line}{found.remark}")
+    return found.line, found.chunks
+
+
 def _read_until_stopped(port: Port, outbox: Outbox, stop: threading.Event, now: Callable[[], int]) -> None:
-    heard = reported = now()
+    heard = reported = counted = now()
+    counts = port.error_counts()
     is_last = False
     while not is_last:
         is_last = stop.is_set()  # one more read, for what arrived before the stop
@@ -112,6 +149,10 @@ def _read_until_stopped(port: Port, outbox: Outbox, stop: threading.Event, now: 
         elif began - heard < _ATTENTIVE_FOR or began - reported >= _SLOW_IDLE_PERIOD:
             reported = began
             outbox.put(Message.IDLE, began)
+        if counts is not None and (is_last or began - counted >= SECOND):
+            before, counts, counted = counts, port.error_counts(), began
+            if counts is not None and (new := counts - before):
+                outbox.put(Message.ERRORS, max(began, heard), json.dumps(new).encode())
 
 
 def _send(outbox: Outbox, stop: threading.Event) -> None:
@@ -130,18 +171,8 @@ def _stop_at_end_of_input(stop: threading.Event) -> None:
     stop.set()
 
 
-def _opener(address: str, line: Line) -> Callable[[], Port]:
-    if "://" in address:
-        from sniffer.live.tcp import TcpPort
-
-        return lambda: TcpPort(address, POLL_S)
-    from sniffer.live.serial_port import SerialPort
-
-    return lambda: SerialPort(address, line, POLL_S)
-
-
 def main() -> None:
-    address, baud, line_format = sys.argv[1:]
+    request = Request(*json.loads(sys.argv[1]))
     # Ctrl-C and service managers signal every process of the group. The main process decides when to stop.
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
@@ -151,7 +182,7 @@ def main() -> None:
     sender = threading.Thread(target=_send, args=(outbox, stop))
     sender.start()
     try:
-        listen(_opener(address, Line(int(baud), line_format)), outbox, stop)
+        listen(request, outbox, stop)
     finally:
         outbox.close()
         sender.join()

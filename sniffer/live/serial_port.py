@@ -2,6 +2,7 @@
 
 import array
 import sys
+from collections import Counter
 from contextlib import suppress
 
 import serial
@@ -19,7 +20,8 @@ class SerialPort:
     def __init__(self, name: str, line: Line, timeout: float) -> None:
         # Opening raises RTS for a moment and changes the port's settings, so first rule out what will fail.
         ports.check_before_opening(name)
-        if ports.is_pty(name):
+        self._is_pty = ports.is_pty(name)
+        if self._is_pty:
             line = Line(line.baud)  # a pty has no parity, and may refuse to be given one
         port = serial.Serial(
             None,
@@ -54,6 +56,29 @@ class SerialPort:
             if not data:  # else the next read fails too, and this byte is not lost
                 raise ConnectionError("the device was unplugged or closed") from None
         return data
+
+    def retune(self, line: Line) -> bool:
+        """Changes the settings of the open port. False if the adapter cannot do them."""
+        if self._is_pty:
+            line = Line(line.baud)
+        wanted = {"baudrate": line.baud, "bytesize": line.data_bits, "parity": line.parity, "stopbits": line.stop_bits}
+        try:
+            self._port.apply_settings(wanted)
+        except Exception:  # as in `open`
+            return False
+        return True
+
+    def error_counts(self) -> Counter[str] | None:
+        """Linux counts them for FTDI adapters and on-board UARTs. CH340, PL2303 and CP210x may stay at 0."""
+        if sys.platform == "linux":
+            import fcntl
+            import termios
+
+            with suppress(OSError):
+                counts = array.array("i", [0] * 20)  # struct serial_icounter_struct
+                fcntl.ioctl(self._port.fileno(), termios.TIOCGICOUNT, counts)
+                return Counter(framing=counts[6], overrun=counts[7] + counts[10], parity=counts[8])
+        return None
 
     def close(self) -> None:
         if sys.platform == "linux" and self._has_lowered_latency:

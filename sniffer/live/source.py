@@ -1,8 +1,10 @@
 """A live port as a source: starts the reader process and turns its messages into events."""
 
+import json
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
@@ -10,7 +12,7 @@ from pathlib import Path
 from sniffer.errors import SnifferError
 from sniffer.events import Chunk, Event, Gap, Idle
 from sniffer.line import Line
-from sniffer.live.messages import Message, decode
+from sniffer.live.messages import Message, Request, decode
 
 # -P keeps the working folder off the module path. The package's own folder goes last, for an uninstalled checkout.
 _START_READER = "import sys; sys.path.append(sys.argv.pop()); from sniffer.live.reader import main; main()"
@@ -21,24 +23,17 @@ _EXIT_WAIT_S = 3
 class LiveSource:
     is_live = True
 
-    def __init__(self, address: str, line: Line, say: Callable[[str], None]) -> None:
-        self.name = address
-        self.line = line
+    def __init__(self, request: Request, say: Callable[[str], None]) -> None:
+        self.name = request.address
+        self.line = Line()  # until the reader says
+        self._errors: Counter[str] = Counter()
+        self.driver_errors: Mapping[str, int] = self._errors
         self.devices: Mapping[int, str] = {}
         self._say = say
         self._is_stopped = False
         self._crash_report = tempfile.TemporaryFile()  # noqa: SIM115 - closed by close()
         self._reader = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-c",
-                _START_READER,
-                address,
-                str(line.baud),
-                line.format,
-                str(_PACKAGE_ROOT),
-            ],
+            [sys.executable, "-P", "-c", _START_READER, json.dumps(request), str(_PACKAGE_ROOT)],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -68,6 +63,8 @@ class LiveSource:
                 elif message == Message.DROPPED:
                     self._say(f"dropped {int(payload)} bytes: the output was blocked for too long")
                     yield Gap(time, "the output was blocked for too long", int(payload))
+                elif message == Message.ERRORS:
+                    self._count_errors(json.loads(payload))
             yield Idle(batch[-1][1])
         if not self._is_stopped:
             raise self._crash()
@@ -91,12 +88,21 @@ class LiveSource:
 
     def _wait_until_open(self) -> Iterator[list[tuple[int, int, bytes]]]:
         batches = self._receive()
-        first = next(batches, None)
-        if first is None:
-            raise self._crash()
-        if first[0][0] == Message.FAILED:
-            raise SnifferError(first[0][2].decode())
-        return chain([first], batches)
+        for batch in batches:
+            for position, (message, _, payload) in enumerate(batch):
+                if message == Message.READY:
+                    baud, line_format = payload.decode().split()
+                    self.line = Line(int(baud), line_format)
+                    return chain([batch[position:]], batches)
+                if message == Message.FAILED:
+                    raise SnifferError(payload.decode())
+                self._say(payload.decode())
+        raise self._crash()
+
+    def _count_errors(self, new: dict[str, int]) -> None:
+        if new.get("overrun") and not self._errors["overrun"]:
+            self._say("the adapter or its driver overran and lost bytes, so some damage is not the bus's")
+        self._errors.update(new)
 
     def _receive(self) -> Iterator[list[tuple[int, int, bytes]]]:
         assert self._reader.stdout

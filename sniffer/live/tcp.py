@@ -43,5 +43,8 @@ class TcpPort:
             raise ConnectionError("the server closed the connection")
         return data
 
+    def error_counts(self) -> None:
+        """The server does not pass them on."""
+
     def close(self) -> None:
         self._socket.close()

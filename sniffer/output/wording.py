@@ -49,6 +49,15 @@ def time_text(time: int | None) -> str:
     return f"{clock.strftime('%H:%M:%S', clock.localtime(seconds))}.{rest // MILLISECOND:03}"
 
 
+def moment_text(frame: Frame) -> str:
+    """When a frame was sent, for a sentence: a date and time, seconds into the capture, or its number."""
+    if frame.start is None:
+        return f"frame {frame.n}"
+    if frame.start < _EARLIEST_DATE:
+        return f"{frame.start / SECOND:.1f} s"
+    return clock.strftime("%Y-%m-%d %H:%M:%S", clock.localtime(frame.start // SECOND))
+
+
 def latency_text(record: Record) -> str:
     """With its error, where that is a millisecond or more."""
     if not isinstance(record, Frame) or (latency := record.latency) is None:

@@ -15,8 +15,6 @@ from sniffer.tui.traffic import TrafficList
 
 _REFRESH_S = 0.04
 _NOTHING_YET = "Nothing heard yet. Check that A and B are connected and that the master is polling."
-_NO_FRAMES = "Bytes but no frames. Check the baud rate and parity, and whether A and B are swapped."
-_BYTES_BEFORE_HINT = 100
 
 
 class SnifferApp(App[None]):
@@ -123,8 +121,8 @@ class SnifferApp(App[None]):
             return str(feed.failure)
         if not tally.records:
             return _NOTHING_YET if feed.session.source.is_live else "The capture is empty." if feed.is_done else ""
-        if not tally.intact and tally.noise_bytes > _BYTES_BEFORE_HINT:
-            return _NO_FRAMES
+        if hint := feed.session.hints.current:
+            return hint
         if let_go := feed.store.held().start:
             return f"The oldest {let_go} rows have left the screen's memory; -w and --format keep them all."
         return feed.messages[-1] if feed.messages and (tally.gaps or not feed.session.source.is_live) else ""

@@ -236,7 +236,7 @@ def test_unknown_firmware_names_both_meanings_and_picks_neither(address):
 
 
 def test_unknown_firmware_does_not_judge_an_ambiguous_write():
-    assert Device(ANY_FIRMWARE).write(793, 60).codes == ["ambiguous-firmware"]
+    assert Device(ANY_FIRMWARE).write(793, 60).codes == ["ambiguous-firmware"] * 2  # on the request and its reply
 
 
 def test_unknown_firmware_decodes_what_has_one_meaning():

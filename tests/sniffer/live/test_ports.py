@@ -83,7 +83,7 @@ def test_ports_and_sources_offer_no_way_to_send():
     def public(kind):
         return {name for name in dir(kind) if not name.startswith("_")}
 
-    assert public(SerialPort) == public(TcpPort) == {"read", "close"}
+    assert public(SerialPort) - {"retune"} == public(TcpPort) == {"read", "error_counts", "close"}
     assert public(LiveSource) == {"events", "stop", "close", "is_live"}
 
 

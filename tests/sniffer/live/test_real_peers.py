@@ -68,9 +68,14 @@ def wired(master, server, tap):
 def seen_by_tshark(path):
     import pyshark
 
+    class Capture(pyshark.FileCapture):
+        async def _cleanup_subprocess(self, process):
+            # pyshark kills a tshark that has just finished, and may then mistake that for a crash.
+            assert await process.wait() == 0
+
     loop = asyncio.new_event_loop()
     preferences = ["-o", "mbrtu.tcp.port:502", "-o", "mbrtu.crc_verification:TRUE"]
-    with pyshark.FileCapture(str(path), eventloop=loop, custom_parameters=preferences) as capture:
+    with Capture(str(path), eventloop=loop, custom_parameters=preferences) as capture:
         packets = list(capture)
     loop.close()
     return packets

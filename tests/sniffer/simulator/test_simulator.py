@@ -1,3 +1,4 @@
+from collections import Counter
 from itertools import islice, pairwise
 from random import Random
 
@@ -10,9 +11,10 @@ from sniffer.line import MILLISECOND, Line
 from sniffer.simulator import plant, samples
 from sniffer.simulator.bus import Bus, Poll, Unit
 from sniffer.simulator.receivers import RECEIVERS, receive
+from sniffer.simulator.uart import mishear
 from tests.support.command import CAPTURES, records
 from tests.support.scoring import INTACT, frames_of, simulate
-from tests.support.wire import codes, frame
+from tests.support.wire import codes, frame, on_wire
 
 
 @pytest.mark.parametrize("receiver", RECEIVERS)
@@ -31,7 +33,7 @@ def test_a_receiver_gives_every_byte_and_none_before_it_was_sent(receiver):
         ({"echoes": True}, {}, "request echo response"),
         ({}, {"truncate_rate": 1}, "request corrupt request corrupt"),
         ({"timeout": 100 * MILLISECOND}, {"delays": [150 * MILLISECOND]}, "request request response response"),
-        ({"timeout": 100 * MILLISECOND}, {"delays": [98 * MILLISECOND]}, "request corrupt response"),
+        ({"timeout": 100 * MILLISECOND}, {"delays": [98 * MILLISECOND]}, "request corrupt"),
     ],
     ids=["echo", "truncated", "late", "collision"],
 )
@@ -53,9 +55,25 @@ def test_the_plant_has_changing_values_an_alarm_and_only_its_intended_breach():
 
 
 def test_the_sample_captures_are_what_the_simulator_makes(tmp_path):
+    def content(path):
+        # A saved capture names the version that made it.
+        return records("read", path) if "pcap" in path.suffix else path.read_bytes()
+
     samples.make_all(tmp_path)
     made = sorted(path for path in tmp_path.iterdir() if path.is_file())
     assert [path.name for path in made] == sorted(p.name for p in CAPTURES.iterdir() if p.name != "README.md")
     for path in made:
-        assert records("read", path) == records("read", CAPTURES / path.name)
+        assert content(path) == content(CAPTURES / path.name)
         assert path.name in (CAPTURES / "README.md").read_text("utf-8")
+
+
+def test_a_uart_hears_right_only_with_the_right_settings():
+    def heard(sent_as, heard_as, **options):
+        errors = Counter()
+        wire = mishear(on_wire(bytes(range(256))), sent_as, heard_as, errors=errors, **options)
+        return b"".join(sent.data for sent in wire) == bytes(range(256)), errors["framing"], errors["parity"]
+
+    assert heard(Line(), Line()) == (True, 0, 0)
+    assert heard(Line(9600, "8O1"), Line(9600, "8E1")) == (True, 0, 256)
+    assert heard(Line(9600, "8E1"), Line()) == (True, 128, 0)
+    assert not heard(Line(19200), Line())[0] and not heard(Line(), Line(), swapped=True)[0]

@@ -22,7 +22,7 @@ READ, REPLY = frame("01 03 0102 0001"), frame("01 03 02 fff0")
 
 
 class Scripted:
-    line, devices = Line(), {}
+    line, devices, driver_errors = Line(), {}, {}
 
     def __init__(self, events, name="/dev/ttyUSB0", is_live=True):
         self.name, self.is_live, self._events = name, is_live, events

@@ -1,0 +1,82 @@
+"""diagnose."""
+
+import json
+import shutil
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sniffer.cli import console, options
+from sniffer.cli.options import Options
+from sniffer.cli.run import check_destination, chosen_devices, new_session, on_stop_signal
+from sniffer.errors import SnifferError
+
+if TYPE_CHECKING:
+    from sniffer.report.figures import Diagnosis
+
+_WIDEST = 120
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@options.line_settings
+@options.devices
+@click.option("--format", "report_format", type=click.Choice(["text", "json"], case_sensitive=False), default="text")
+@click.option("--all", "shows_all", is_flag=True, help="In text, give every finding and unit, and the poll table.")
+@click.option("--html", metavar="OUT", help="Also write a report as one self-contained page.")
+@click.option("--force", is_flag=True, help="Let --html overwrite a file.")
+@options.input_format
+def diagnose(
+    files: tuple[str, ...],
+    report_format: str,
+    shows_all: bool,
+    html: str | None,
+    input_format: str | None,
+    **given: Any,
+) -> None:
+    """Say what is wrong with the bus in saved captures: the cause, the evidence and what to change."""
+    from sniffer.diagnosis.observer import Observer
+    from sniffer.formats.files import FileSource
+    from sniffer.report.figures import Diagnosis
+
+    chosen = Options(**given)
+    if html is not None:
+        check_destination(html, files, force=chosen.force)
+    devices = chosen_devices(chosen, console.say)
+    observer, failure = Observer(), None
+    source = FileSource(files, console.say, baud=chosen.baud, line_format=chosen.line_format, format_name=input_format)
+    with closing(source), on_stop_signal(source.stop):
+        try:
+            for batch in new_session(source, devices, chosen, console.say).batches():
+                observer.add(batch)
+        except SnifferError as error:
+            if not observer.stats.bytes:
+                raise
+            failure = error  # what came before the damage is still worth a diagnosis
+    diagnosis = Diagnosis.of(source.name, source.line, observer.stats)
+    if html is not None:
+        _write_page(html, diagnosis)
+    _print(diagnosis, report_format, shows_all)
+    if failure:
+        raise failure
+
+
+def _write_page(path: str, diagnosis: "Diagnosis") -> None:
+    from sniffer.report.html import page
+
+    try:
+        with open(path, "w", encoding="utf-8") as file:
+            file.write(page(diagnosis))
+    except OSError as error:
+        raise SnifferError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _print(diagnosis: "Diagnosis", report_format: str, shows_all: bool) -> None:
+    from sniffer.report.text import report_lines
+
+    if report_format == "json":
+        console.write(json.dumps(diagnosis.figures(), indent=2).encode() + b"\n")
+    else:
+        width = min(max(shutil.get_terminal_size().columns, 40), _WIDEST)
+        console.print_lines(*report_lines(diagnosis.figures(), width, shows_all=shows_all))

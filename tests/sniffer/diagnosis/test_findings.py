@@ -1,0 +1,209 @@
+import json
+import re
+from dataclasses import replace
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dissectors.devices import Devices
+from sniffer.diagnosis.rules import findings_of, is_healthy
+from sniffer.events import Chunk, Gap
+from sniffer.formats.files import FileSource
+from sniffer.line import MILLISECOND, SECOND, Line
+from sniffer.report import html, text
+from sniffer.report.figures import Diagnosis
+from sniffer.simulator.bus import Poll
+from sniffer.simulator.faults import FAULTS, scenario
+from sniffer.simulator.receivers import receive
+from sniffer.simulator.traffic import request_for
+from tests.support.command import CAPTURES
+from tests.support.diagnosing import named, stats_of, trial
+from tests.support.wire import flipped, frame, heard
+
+READ, REPLY = frame("01 03 0000 0002"), frame("01 03 04 0001 0002")
+OTHER, OTHER_REPLY = frame("09 04 0010 0001"), frame("09 04 02 0007")
+GOOD, GOOD_OTHER = (READ, 10, REPLY, 50), (OTHER, 10, OTHER_REPLY, 50)
+
+
+def diagnosed(*items, receiver="analyzer", **options):
+    return findings_of(stats_of(heard(*items, receiver=receiver), **options))
+
+
+def findings_in(path):
+    source = FileSource([str(path)], print)
+    try:
+        return findings_of(stats_of(source.events(), source.line))
+    finally:
+        source.close()
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_fault_is_named_first(fault):
+    for seed in range(3):
+        is_right, expected, found = trial(seed, [fault])
+        assert is_right, (seed, expected, found)
+
+
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_a_healthy_bus_is_called_healthy(seed):
+    made = scenario(seed)
+    stats = stats_of(made.chunks(), made.line)
+    assert findings_of(stats) == [] and is_healthy(stats, []) is True
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        ("silent-unit", "noisy-line"),
+        ("silent-unit", "two-masters"),
+        ("outage", "noisy-line"),
+        ("late-reply", "refused-read"),
+        ("truncated-reply", "noisy-line"),
+        ("duplicate-address", "truncated-reply"),
+        ("polled-too-soon", "idle-glitch"),
+        ("lossy-unit", "echo"),
+    ],
+    ids="+".join,
+)
+def test_two_faults_are_both_found(faults):
+    is_right, expected, found = trial(7, faults)
+    assert is_right, (expected, found)
+
+
+@pytest.mark.parametrize("damage_rate", [0, 0.05])
+def test_one_master_with_polls_at_several_rates_is_not_two(damage_rate):
+    made, rng = scenario(3), Random(0)
+    periods = {request_for(unit, 3, 0, 4): (700 + 230 * i) * MILLISECOND for i, unit in enumerate(made.bus.units)}
+    polls = sorted((time, request) for request, period in periods.items() for time in range(0, 60 * SECOND, period))
+    wire = replace(made.bus, damage_rate=damage_rate).run([Poll(request, 0, time) for time, request in polls], rng)
+    found = named(findings_of(stats_of(receive("usb-16ms", wire, made.line, rng), made.line)))
+    assert found == ([("noisy-line", None)] if damage_rate else [])
+
+
+def test_a_noisy_line_is_one_finding_with_the_lost_requests_under_it():
+    hit = (flipped(READ, 3), 300, OTHER, 10, flipped(OTHER_REPLY, 3), 50, READ, 300, OTHER, 300)
+    (finding,) = diagnosed(*(*GOOD, *GOOD_OTHER) * 9, *(*hit, *(*GOOD, *GOOD_OTHER) * 3) * 3)
+    assert finding.code == "noisy-line" and "6 of " in finding.text
+    assert [(s.code, s.unit) for s in finding.symptoms] == [("intermittent-unit", 1), ("intermittent-unit", 9)]
+
+
+def test_a_late_reply_says_what_timeout_would_do():
+    late = (READ, 300, OTHER, 10, OTHER_REPLY, 24.375, REPLY, 100)
+    (finding,) = diagnosed(*(*late, *GOOD) * 4)
+    assert finding.advice == "Raise the timeout from about 300 to at least 450 ms."
+    assert finding.numbers["slowest_ms"] == 350 and [frame.n for frame in finding.frames] == [4, 10, 16, 22]
+
+
+def test_a_late_reply_that_passes_for_the_retrys_is_suspected_and_both_causes_are_named():
+    (finding,) = diagnosed(*(*GOOD, *GOOD_OTHER, READ, 300, READ, 120, REPLY, 50) * 5)
+    assert (finding.code, finding.unit) == ("late-reply", 1)
+    assert "seems to" in finding.text and "missing them" in finding.advice
+
+
+def test_polled_too_soon_says_what_pause_would_do():
+    (finding,) = diagnosed(*(OTHER, 10, OTHER_REPLY, 5, READ, 300, OTHER, 10, OTHER_REPLY, 18, *GOOD) * 10)
+    assert finding.code == "polled-too-soon" and "at least 20 ms" in finding.advice
+
+
+def test_an_outage_has_a_start_and_an_end():
+    (finding,) = diagnosed(*(*GOOD, *GOOD_OTHER) * 5, *(READ, 1000, *GOOD_OTHER) * 4, *GOOD)
+    assert "in an outage from 1.8 s to 5.0 s" in finding.text
+
+
+def test_a_request_that_is_always_ignored_is_named():
+    (finding,) = diagnosed(*(*GOOD, frame("01 04 0005 0001"), 300) * 5, *GOOD)
+    assert "it never answers read input registers 5" in finding.text
+
+
+def test_doubled_replies():
+    assert named(diagnosed(*(READ, 10, REPLY, 8, REPLY, 50, *GOOD_OTHER) * 5)) == [("duplicate-address", 1)]
+
+
+def test_one_slip_is_a_remark_and_the_ragged_ends_of_a_capture_are_nothing():
+    assert diagnosed(REPLY[2:], 50, *GOOD * 20, READ, 10, REPLY[:4], receiver="raw") == []
+    findings = diagnosed(*GOOD * 20, READ, 300, *GOOD_OTHER, *GOOD, READ, 10, flipped(REPLY, 4), 50, *GOOD)
+    assert [finding.severity for finding in findings] == ["info", "info"]
+
+
+def test_a_gap_is_not_blamed_on_a_unit():
+    def lost(at):
+        return [Chunk(at, READ + REPLY), Chunk(at + SECOND, READ), Gap(at + SECOND, "unplugged")]
+
+    assert [f.code for f in findings_of(stats_of([e for n in range(5) for e in lost(n * 9 * SECOND)]))] == [
+        "capture-gap"
+    ]
+
+
+def test_a_broken_rule_is_the_cause_of_the_exception():
+    devices = Devices()
+    devices.assign(1, devices.library.get("esseci-scm8xx-heating"))
+    (finding,) = diagnosed(*(frame("01 03 0100 0006"), 10, frame("01 83 03"), 600) * 4, devices=devices)
+    assert (finding.code, finding.unit, finding.severity) == ("read-too-long", 1, "error")
+    assert "allows 5" in finding.text and [symptom.code for symptom in finding.symptoms] == ["repeated-exception"]
+
+
+@pytest.mark.parametrize(
+    ("message", "what"),
+    [
+        (lambda n: b":01030000%04X00\r\n" % n, "Modbus ASCII"),
+        (lambda n: b"$GPZDA,%06d,19,12*4F\r\n" % n, "text"),
+        (lambda n: bytes([0x55, 0xFF, 0, n, 1, 0, 0, 0x99]), "BACnet"),
+        (lambda n: bytes([0xA5, 0x40, n, 8, 0x90, 0xA5 + 0x40 + n + 8 + 0x90 & 0xFF]), "a sum"),
+    ],
+)
+def test_another_protocol_is_recognized(message, what):
+    (finding,) = diagnosed(*(item for n in range(30) for item in (message(n), 50)))
+    assert finding.code == "not-modbus" and what in finding.text
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_an_input_without_times_gets_no_timing_claims(fault):
+    data = b"".join(chunk.data for chunk in scenario(1, [fault], cycles=20).chunks())
+    figures = Diagnosis.of("dump", Line(), stats_of([Chunk(None, data)])).figures()
+    assert not re.search(r"\d m?s\b", "\n".join(text.report_lines(figures, 200, shows_all=True)))
+    assert not re.search(r'_(ms|s|percent)": [^n]', json.dumps(figures))
+
+
+PIECES = [
+    *(READ, REPLY, OTHER, OTHER_REPLY, flipped(REPLY, 3), REPLY[:4], b"\0", frame("01 83 02"), b"junk junk"),
+    *(frame("01 06 0001 0001"), frame("00 06 0001 0001"), frame("00 03 0000 0002"), frame("00 03 04 00010002")),
+    *(5, 5, 5, 30, 300, 6000),
+]
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(st.sampled_from(PIECES), max_size=25),
+    st.integers(1, 5),
+    st.sampled_from(["analyzer", "gateway", "raw"]),
+)
+def test_any_traffic_gets_a_report(items, repeats, receiver):
+    chunks = heard(*items * repeats, receiver=receiver)
+    diagnosis = Diagnosis.of("any", Line(), stats_of(chunks))
+    assert diagnosis.figures()["bus"]["bytes"] == sum(len(chunk.data) for chunk in chunks)
+    assert max(map(len, text.report_lines(diagnosis.figures(), 100, shows_all=False))) <= 100
+    assert html.page(diagnosis).count("<section") == len(diagnosis.findings)
+
+
+def test_each_sample_capture_shows_what_its_readme_says():
+    rows = re.findall(
+        r"^\| `(\S+\.csv)` \| (?:`([a-z-]+)`|none) \| (\d*) ?\|$", (CAPTURES / "README.md").read_text(), re.M
+    )
+    assert len(rows) == 13
+    for name, code, unit in rows:
+        assert named(findings_in(CAPTURES / name))[:1] == ([(code, int(unit) if unit else None)] if code else []), name
+
+
+def test_reference_faults(shared):
+    for name, expected in json.loads((shared / "faults" / "expected.json").read_text()).items():
+        first = [(expected["code"], expected["unit"])] if expected["code"] else []
+        assert named(findings_in(shared / "faults" / name)) == first, name
+
+
+def test_real_recordings(shared):
+    solis = {("idle-glitch", None), ("repeated-exception", 1), *(("silent-unit", unit) for unit in range(2, 11))}
+    assert set(named(findings_in(shared / "real" / "solis-tap.bin"))) == solis
+    assert named(findings_in(shared / "real" / "not-modbus.bin")) == [("not-modbus", None)]
+    assert findings_in(shared / "real" / "flowmeter.csv") == []

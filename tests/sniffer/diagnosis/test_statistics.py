@@ -1,0 +1,90 @@
+import math
+from random import Random
+
+import pytest
+
+from sniffer.diagnosis.distribution import Distribution
+from sniffer.diagnosis.hints import Hints
+from sniffer.diagnosis.statistics import MOST_POLLS
+from sniffer.diagnosis.timeline import SLOTS, Timeline
+from sniffer.events import Chunk
+from sniffer.line import SECOND, Line
+from sniffer.report.figures import Diagnosis
+from sniffer.simulator.traffic import request_for
+from tests.support.diagnosing import stats_of
+from tests.support.scoring import records_of
+from tests.support.wire import flipped, frame, heard
+
+READ, REPLY = frame("01 03 0000 0002"), frame("01 03 04 0001 0002")
+ABSENT = frame("07 03 0000 0001")
+
+
+def figures_of(chunks):
+    return Diagnosis.of("test", Line(), stats_of(chunks)).figures()
+
+
+def test_the_figures_of_a_known_bus():
+    def cycle(latency, reply):
+        silence = 1000 - (24 + 8 + len(reply)) * 1.041667 - latency - 6 - 400
+        return ABSENT, 200, ABSENT, 200, ABSENT, silence, READ, latency, reply, 6
+
+    replies = [(10, REPLY)] * 6 + [(20, REPLY), (40, REPLY), (10, frame("01 83 06")), (10, flipped(REPLY, 4))]
+    figures = figures_of(heard(*(item for reply in replies for item in cycle(*reply))))
+    bus, (unit, absent) = figures["bus"], figures["units"]
+    assert (unit["requests"], unit["answers"], unit["damaged"], unit["exceptions"]) == (10, 9, 1, {"6": 1})
+    assert (absent["requests"], absent["no_responses"], absent["retries"], absent["latency_ms"]) == (30, 30, 20, None)
+    latency = unit["latency_ms"]
+    assert [latency[key] for key in ("min", "median", "p95", "p99", "max")] == pytest.approx(
+        [10, 10, 40, 40, 40], 0.005
+    )
+    assert sum(entry["count"] for entry in latency["histogram"]) == 9
+    assert [bus["cycle_ms"], bus["timeout_ms"], absent["period_ms"]] == pytest.approx([1000, 200, 1000], 0.005)
+    assert (bus["retries"], bus["shortest_gap_before_request_ms"], bus["shortest_gap_before_reply_ms"]) == (2, 6, 10)
+    assert (bus["load_percent"], bus["time_error_ms"], absent["jitter_ms"]) == (4.2, 0, 0)
+    assert [(p["unit"], p["address"], p["quantity"], p["requests"]) for p in figures["polls"]] == [
+        (1, 0, 2, 10),
+        (7, 0, 1, 30),
+    ]
+
+
+def test_quantiles_are_close_and_their_memory_is_small():
+    rng, distribution = Random(0), Distribution()
+    samples = sorted(round(rng.lognormvariate(17, 2)) for _ in range(50_000))
+    for sample in samples:
+        distribution.add(sample)
+    for share in (0.05, 0.5, 0.99):
+        assert distribution.quantile(share) == pytest.approx(samples[math.ceil(share * len(samples)) - 1], 0.004)
+    assert (distribution.min, distribution.max) == (samples[0], samples[-1]) and len(distribution.buckets) < 6000
+
+
+def test_the_timeline_coarsens_and_keeps_its_counts():
+    timeline = Timeline()
+    for position in range(0, 10**7, 1000):
+        timeline.add(1, position, "answered")
+    assert SLOTS // 2 <= len(timeline.counts) == timeline.used <= SLOTS and timeline.counts.total() == 10_000
+
+
+def test_the_poll_table_is_bounded_and_counts_what_it_leaves_out():
+    figures = figures_of([Chunk(None, request_for(1, 3, address, 2) + REPLY) for address in range(MOST_POLLS + 7)])
+    assert (len(figures["polls"]), figures["bus"]["unlisted_requests"]) == (MOST_POLLS, 7)
+
+
+def hints_for(seconds, errors=None):
+    """One entry a second: the bytes that were heard in it."""
+    hints = Hints()
+    given = [
+        hints.update(n * SECOND, records_of([Chunk(None, data)]), errors or {}) for n, data in enumerate(seconds, 1)
+    ]
+    return {n: hint for n, hint in enumerate(given) if hint}
+
+
+def test_hints_come_once_and_within_seconds():
+    assert hints_for([READ] * 20) == {}
+    assert [(n, hint[:8]) for n, hint in hints_for([b""] * 9).items()] == [(3, "no bytes")]
+    assert [(n, hint[:19]) for n, hint in hints_for([b"\x99" * 9] * 9).items()] == [(2, "bytes but no frames")]
+    assert "parity errors" in hints_for([b"\x99" * 9] * 9, {"parity": 20})[2]
+    assert "gone silent" in hints_for([READ, *[b""] * 12])[10]
+
+
+def test_a_slow_poller_is_not_called_silent_every_time():
+    assert len(hints_for([READ, *[b""] * 30] * 4)) == 1

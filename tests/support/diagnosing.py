@@ -1,0 +1,26 @@
+"""Runs the diagnosis in process, and scores it on simulated buses."""
+
+from sniffer.diagnosis.finding import Severity
+from sniffer.diagnosis.observer import Observer
+from sniffer.diagnosis.rules import findings_of
+from sniffer.simulator.faults import scenario
+from tests.support.scoring import records_of
+
+
+def stats_of(events, line=None, **options):
+    observer = Observer()
+    observer.add(records_of(events, line, **options))
+    return observer.stats
+
+
+def named(findings):
+    """The code and unit of each finding that is more than a remark."""
+    return [(finding.code, finding.unit) for finding in findings if finding.severity is not Severity.INFO]
+
+
+def trial(seed, faults):
+    """Whether the diagnosis is right, what was expected, and what was found."""
+    made = scenario(seed, faults)
+    found = named(findings_of(stats_of(made.chunks(), made.line)))
+    is_right = found[:1] == made.expected if len(faults) < 2 else set(made.expected) <= set(found)
+    return is_right, made.expected, found
