@@ -48,5 +48,14 @@ class Gap:
     lost_bytes: int | None = None  # None: not known
 
 
+@dataclass(frozen=True, slots=True)
+class Marker:
+    """The user's remark on a frame. It may come any time after that frame."""
+
+    time: int | None
+    text: str
+    frame: int  # its n. A source does not know n, and counts back from its latest frame: 0, -1, ...
+
+
 # A `Line` says that the settings change here, as from one file to the next.
-Event = Chunk | Cut | Idle | Gap | Line
+Event = Chunk | Cut | Idle | Gap | Marker | Line

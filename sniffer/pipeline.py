@@ -1,11 +1,12 @@
 """The one path from a source's events to records, for live and saved traffic alike."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 
 from dissectors.devices import Devices
 from dissectors.notes import Note
-from sniffer.events import Chunk, Cut, Event, Gap, Idle, Kind
+from sniffer.events import Chunk, Cut, Event, Gap, Idle, Kind, Marker
 from sniffer.framing.framer import Framer
 from sniffer.framing.strict import StrictFramer
 from sniffer.line import Line
@@ -20,7 +21,7 @@ class Pipeline:
         self.now: int | None = None  # how far a live source has been watched
         self._line = line
         self._strict_gap = strict_gap
-        self._devices = devices or Devices()
+        self.devices = devices or Devices()
         self._framer = self._new_framer()
         self._pairer = Pairer(line)
 
@@ -40,20 +41,22 @@ class Pipeline:
                     self._pair(self._framer.idle(event.time), out)
                     if self._framer.is_empty:
                         self._pairer.idle(event.time, out)
-                    yield self._dissect(out)
+                    yield dissect(out, self.devices)
                     out = []
+                elif isinstance(event, Marker):
+                    out.append(replace(event, frame=max(1, self._pairer.count + event.frame)))
                 else:
                     self._interrupt(event, out)
                 if len(out) >= _BATCH:
-                    yield self._dissect(out)
+                    yield dissect(out, self.devices)
                     out = []
         except Exception:
             # The source failed. What it gave before that is not lost.
             self._pair(self._framer.flush(), out)
-            yield self._dissect(out)
+            yield dissect(out, self.devices)
             raise
         self._pair(self._framer.flush(), out)
-        yield self._dissect(out)
+        yield dissect(out, self.devices)
 
     def _new_framer(self) -> Framer | StrictFramer:
         return Framer(self._line) if self._strict_gap is None else StrictFramer(self._line, self._strict_gap)
@@ -70,19 +73,20 @@ class Pipeline:
         for cut, following in zip_longest(cuts, cuts[1:]):
             self._pairer.add(cut, out, following)
 
-    def _dissect(self, records: list[Record]) -> list[Record]:
-        devices = self._devices
-        for record in records:
-            if isinstance(record, Gap):
-                devices.interrupt()
-            elif isinstance(record, Frame) and record.is_intact:
-                data, request = record.data, record.request
-                notes: Sequence[Note] = ()
-                if record.kind is Kind.REQUEST:
-                    notes = devices.on_request(data, record.start, record.error)
-                elif record.kind is Kind.RESPONSE:
-                    notes = devices.on_response(data, *((request.data, request.notes) if request else (None, ())))
-                if notes:
-                    record.notes += tuple(notes)
-                record.profile = devices.profile_of((request or record).data[0])
-        return records
+
+def dissect(records: list[Record], devices: Devices) -> list[Record]:
+    """Gives each frame its unit's profile, and the notes that it earns by that."""
+    for record in records:
+        if isinstance(record, Gap):
+            devices.interrupt()
+        elif isinstance(record, Frame) and record.is_intact:
+            data, request = record.data, record.request
+            notes: Sequence[Note] = ()
+            if record.kind is Kind.REQUEST:
+                notes = devices.on_request(data, record.start, record.error)
+            elif record.kind is Kind.RESPONSE:
+                notes = devices.on_response(data, *((request.data, request.notes) if request else (None, ())))
+            if notes:
+                record.notes += tuple(notes)
+            record.profile = devices.profile_of((request or record).data[0])
+    return records

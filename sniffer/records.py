@@ -12,7 +12,7 @@ from dissectors.modbus.functions import EXCEPTION_BIT, is_exception
 from dissectors.modbus.layout import Field
 from dissectors.notes import Note
 from dissectors.values import Value, raw_values
-from sniffer.events import Gap, Kind
+from sniffer.events import Gap, Kind, Marker
 from sniffer.pairing.matching import direction_by_form
 
 if TYPE_CHECKING:
@@ -112,4 +112,4 @@ class NoResponse:
     request: Frame
 
 
-Record = Frame | NoResponse | Gap
+Record = Frame | NoResponse | Gap | Marker

@@ -1,12 +1,16 @@
 """One run: a source through the pipeline, within the user's limits, saved before it is shown."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 
+from dissectors.modbus.functions import EXCEPTION_LENGTH
 from sniffer.diagnosis.hints import Hints
 from sniffer.diagnosis.observer import Observer
-from sniffer.events import Chunk, Cut, Event, Gap, Idle, Kind
+from sniffer.events import Chunk, Cut, Event, Gap, Idle, Kind, Marker
+from sniffer.filter.selection import Selection
+from sniffer.formats.exported_pdu import Settings
 from sniffer.formats.writer import CaptureWriter
 from sniffer.pipeline import Pipeline
 from sniffer.records import Frame, NoResponse, Record
@@ -20,6 +24,7 @@ class Tally:
     damaged: int = 0
     noise_bytes: int = 0
     unanswered: int = 0
+    refused: int = 0
     gaps: int = 0
     lost_bytes: int = 0
     time_error: int | None = None  # of the latest frame; None without times
@@ -34,11 +39,12 @@ class Tally:
                     self.damaged += 1
                 else:
                     self.intact += 1
+                    self.refused += len(record.data) == EXCEPTION_LENGTH and record.exception is not None
                 if record.start is not None:
                     self.time_error = record.error
             elif isinstance(record, NoResponse):
                 self.unanswered += 1
-            else:
+            elif isinstance(record, Gap):
                 self.gaps += 1
                 self.lost_bytes += record.lost_bytes or 0
 
@@ -48,61 +54,81 @@ class Session:
         self,
         source: Source,
         pipeline: Pipeline,
-        writer: CaptureWriter | None = None,
         *,
+        selection: Selection | None = None,
         duration: int | None = None,
         count: int | None = None,
         say: Callable[[str], None] = lambda message: None,
     ) -> None:
         self.source = source
-        self.writer = writer
+        self.devices = pipeline.devices
+        self.writer: CaptureWriter | None = None
         self.tally = Tally()
         # A live bus is diagnosed as it is heard. A file is when the user asks.
         self.observer = Observer() if source.is_live else None
         self.hints = Hints()
         self._say = say
         self._pipeline = pipeline
+        self._selection = selection
         self._duration = duration
-        self._count = count
+        self._remaining = count
+        self._markers: deque[Marker] = deque()
+
+    @property
+    def now(self) -> int | None:
+        return self._pipeline.now
 
     @property
     def is_converting(self) -> bool:
         """A file being saved as another is finished even when nobody is watching any more."""
         return self.writer is not None and not self.source.is_live
 
+    def settings(self) -> Settings:
+        """What a saved capture needs, to be decoded as this one is."""
+        assigned = {unit: profile.id for unit, profile in self.devices.assigned.copy().items()}
+        return Settings(self.source.line, {**self.source.devices, **assigned})
+
+    def save_marker(self, marker: Marker) -> None:
+        """From any thread. It goes into the file with the next batch."""
+        if self.writer:
+            self._markers.append(marker)
+
     def batches(self) -> Generator[list[Record], None, None]:
+        """The records that pass the filter."""
         try:
             with closing(self.source.events()) as events:
                 timed = events if self._duration is None else _for_duration(events, self._duration)
                 for batch in self._pipeline.run(timed):
-                    is_last = self._count is not None and _trim(batch, self._count)
-                    if self.writer:
-                        self.writer.write(batch)
-                    self.tally.add(batch)
-                    if self.observer:
-                        self.observer.add(batch)
-                        self._give_hint(batch)
-                    yield batch
-                    if is_last:
+                    yield self._take(batch, self._selection.select(batch) if self._selection else batch)
+                    if self._remaining == 0:
                         return
+            yield self._take([], self._selection.flush() if self._selection else [])
         finally:
             self.source.close()
             if self.writer:
                 self.writer.close(self.tally.time_error)
 
-    def _give_hint(self, batch: list[Record]) -> None:
+    def _take(self, heard: list[Record], shown: list[Record]) -> list[Record]:
+        if self._remaining is not None:
+            frames = [at for at, record in enumerate(shown) if isinstance(record, Frame)][: self._remaining]
+            self._remaining -= len(frames)
+            if not self._remaining:
+                del shown[frames[-1] + 1 :]
+        if self.writer:
+            markers = [self._markers.popleft() for _ in range(len(self._markers))]
+            # A file can be read again, but what a filter left out of a live capture would be gone for good.
+            self.writer.write([*(heard if self.source.is_live else shown), *markers])
+        self.tally.add(heard)
+        if self.observer:
+            self.observer.add(heard)
         now = self._pipeline.now
-        if now is not None and (hint := self.hints.update(now, batch, self.source.driver_errors)):
+        if (
+            self.source.is_live
+            and now is not None
+            and (hint := self.hints.update(now, heard, self.source.driver_errors))
+        ):
             self._say(hint)
-
-
-def _trim(batch: list[Record], count: int) -> bool:
-    """Ends the batch with frame record number `count`, if that is in it."""
-    for position, record in enumerate(batch):
-        if isinstance(record, Frame) and record.n == count:
-            del batch[position + 1 :]
-            return True
-    return False
+        return shown
 
 
 def _for_duration(events: Iterable[Event], duration: int) -> Iterator[Event]:

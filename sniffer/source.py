@@ -14,6 +14,10 @@ class Source(Protocol):
     devices: Mapping[int, str]  # the profile ids that come with it, by unit
     driver_errors: Mapping[str, int]  # parity, framing and overrun so far, where a driver counts them
 
+    @property
+    def progress(self) -> float | None:
+        """How much of it has been read, from 0 to 1; None where there is no known end."""
+
     def events(self) -> Generator[Event, None, None]: ...
 
     def stop(self) -> None:

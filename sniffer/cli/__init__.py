@@ -8,10 +8,13 @@ run       takes a source to the screen, to standard output and to a file
 console   messages, and the exit status
 """
 
+import shlex
+
 import click
 
 from sniffer import __version__
 from sniffer.cli import commands, console, diagnose, profile
+from sniffer.cli.run import is_terminal
 
 
 @click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -20,10 +23,18 @@ from sniffer.cli import commands, console, diagnose, profile
 def rtusniff(context: click.Context) -> None:
     """A passive RS485 / Modbus RTU bus analyzer. It never transmits.
 
-    To see it work without hardware: rtusniff demo
+    On a terminal, rtusniff alone offers the ports. To see it work without hardware: rtusniff demo
     """
-    if context.invoked_subcommand is None:
+    if context.invoked_subcommand is not None:
+        return
+    if not is_terminal():
         click.echo(context.get_help())
+        return
+    from sniffer.tui.launcher import Launcher
+
+    if arguments := Launcher().run():
+        console.say(f"next time, you can type: rtusniff {shlex.join(word for word in arguments if word != '--')}")
+        rtusniff.main(arguments, prog_name="rtusniff", standalone_mode=False)
 
 
 for command in (

@@ -1,5 +1,6 @@
 """demo, listen, read, decode and ports."""
 
+import math
 import re
 from typing import Any
 
@@ -8,9 +9,10 @@ import click
 from dissectors.modbus.crc import MIN_FRAME
 from sniffer.cli import console, options
 from sniffer.cli.options import Options
-from sniffer.cli.run import chosen_devices, output_format, run
+from sniffer.cli.run import Say, chosen_devices, output_format, run
 from sniffer.events import Chunk
 from sniffer.pipeline import Pipeline
+from sniffer.source import Source
 
 
 @click.command()
@@ -53,19 +55,27 @@ def listen(port: str, **given: Any) -> None:
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @options.capturing
 @options.input_format
-def read(files: tuple[str, ...], input_format: str | None, **given: Any) -> None:
+@click.option("--replay", is_flag=True, help="Play the capture at its own pace, as if it were live.")
+@click.option(
+    "--speed", metavar="N", type=click.FloatRange(0.01, 1e6), help="Replay N times as fast. Implies --replay."
+)
+def read(files: tuple[str, ...], input_format: str | None, replay: bool, speed: float | None, **given: Any) -> None:
     """Show saved captures, or convert them with -w.
 
     FILE is a pcapng or pcap saved by rtusniff, a time,hex chunk log or a dump of raw bytes; - is standard input.
     """
     from sniffer.formats.files import FileSource
+    from sniffer.replay import ReplaySource
 
+    if speed is not None and math.isnan(speed):
+        raise click.UsageError("--speed needs a number")
     chosen = Options(**given)
-    run(
-        lambda say: FileSource(files, say, baud=chosen.baud, line_format=chosen.line_format, format_name=input_format),
-        chosen,
-        files,
-    )
+
+    def open_files(say: Say) -> Source:
+        source = FileSource(files, say, baud=chosen.baud, line_format=chosen.line_format, format_name=input_format)
+        return ReplaySource(source, speed or 1) if replay or speed else source
+
+    run(open_files, chosen, files)
 
 
 @click.command()

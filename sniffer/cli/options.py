@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
+from sniffer.filter.parser import Filter, FilterError, parse
 from sniffer.formats.detect import FORMATS
 from sniffer.line import MILLISECOND, SECOND, Line
 
@@ -20,6 +21,7 @@ class Options:
     line_format: str | None = None
     devices: dict[int, str] = field(default_factory=dict)
     output_format: str | None = None
+    filter: Filter | None = None
     verbose: bool = False
     write: str | None = None
     force: bool = False
@@ -64,6 +66,15 @@ def _devices(assignments: tuple[str, ...]) -> dict[int, str]:
         if chosen.setdefault(unit, profile) != profile:
             raise ValueError(f"unit {unit} is given two profiles")
     return chosen
+
+
+def _filter(text: str) -> Filter:
+    try:
+        return parse(text)
+    except FilterError as error:
+        raise ValueError(
+            f"{error}, at column {error.column + 1}: {text[: error.column]}-->{text[error.column :]}"
+        ) from None
 
 
 def _time_in(unit: int) -> Callable[[float], int]:
@@ -128,6 +139,9 @@ decoding = _all_of(
 capturing = _all_of(
     line_settings,
     decoding,
+    click.option(
+        "--filter", metavar="EXPR", callback=_checked(_filter), help="Show only these, such as 'unit 5 and failed'."
+    ),
     click.option("-v", "--verbose", is_flag=True, help="With text or jsonl, add each field and its byte range."),
     click.option("-w", "--write", metavar="FILE", help="Also save as pcapng, or as classic pcap for .pcap."),
     click.option("--force", is_flag=True, help="Let --write overwrite a file."),

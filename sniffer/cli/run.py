@@ -6,6 +6,7 @@ import stat
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import Protocol
 
 import click
@@ -15,7 +16,7 @@ from dissectors.profile import ProfileError
 from sniffer.cli import console
 from sniffer.cli.options import Options
 from sniffer.errors import SnifferError
-from sniffer.formats.exported_pdu import Settings
+from sniffer.filter.selection import Selection
 from sniffer.formats.writer import STANDARD_OUTPUT, CaptureWriter, already_exists
 from sniffer.output.wording import tally_text, time_quality
 from sniffer.pipeline import Pipeline
@@ -75,13 +76,19 @@ def run(open_source: Callable[[Say], Source], options: Options, inputs: Sequence
     with on_stop_signal(_interrupt):  # opening may take long, and there is nothing to save yet
         source = open_source(say)
     with closing(source):
-        session = new_session(source, devices, options, say)
-        is_terminal = sys.stdout.isatty() and sys.stdin.isatty() and os.environ.get("TERM") != "dumb"
-        if is_terminal and options.output_format is None and not options.verbose and "-" not in inputs:
-            _show(session, say, stops_by_itself=bool(options.duration or options.count))
+        if is_terminal() and options.output_format is None and not options.verbose and "-" not in inputs:
+            # The screen holds everything and has its own filter, unless the filter is to choose what is saved.
+            is_converting = options.write is not None and not source.is_live
+            session = new_session(source, devices, options if is_converting else replace(options, filter=None), say)
+            _show(session, say, options)
         else:
+            session = new_session(source, devices, options, say)
             _stream(session, options)
     _sum_up(session)
+
+
+def is_terminal() -> bool:
+    return sys.stdout.isatty() and sys.stdin.isatty() and os.environ.get("TERM") != "dumb"
 
 
 def _interrupt() -> None:
@@ -115,12 +122,12 @@ def new_session(source: Source, devices: Devices, options: Options, say: Say) ->
     if source.is_live:
         _ = devices.library.profiles  # now, so that loading them does not hold up a frame later
     gap = options.gap or (source.line.frame_gap if options.strict else None)
-    writer = None
-    if options.write is not None:
-        ids = {**source.devices, **{unit: profile.id for unit, profile in devices.assigned.items()}}
-        writer = CaptureWriter(options.write, source.name, Settings(source.line, ids), overwrite=options.force)
     pipeline = Pipeline(source.line, devices=devices, strict_gap=gap)
-    return Session(source, pipeline, writer, duration=options.duration, count=options.count, say=say)
+    selection = Selection(options.filter) if options.filter else None
+    session = Session(source, pipeline, selection=selection, duration=options.duration, count=options.count, say=say)
+    if options.write is not None:
+        session.writer = CaptureWriter(options.write, source.name, session.settings(), overwrite=options.force)
+    return session
 
 
 @contextmanager
@@ -156,13 +163,16 @@ def _stream(session: Session, options: Options) -> None:
             raise console.OutputClosed from None
 
 
-def _show(session: Session, say: _Messages, *, stops_by_itself: bool) -> None:
+def _show(session: Session, say: _Messages, options: Options) -> None:
     from sniffer.tui.app import SnifferApp
-    from sniffer.tui.feed import Feed
+    from sniffer.tui.model.feed import Feed
 
     feed = Feed(session)
     say.target = feed.messages.append
-    app = SnifferApp(feed, exits_at_end=stops_by_itself and session.source.is_live)
+    app = SnifferApp(
+        feed, options.filter, exits_at_end=bool(options.duration or options.count) and session.source.is_live
+    )
+    sys.setswitchinterval(0.001)  # so that a key need not wait long for the feed's thread
 
     def stop() -> None:
         app.is_asked_to_quit = True
@@ -199,7 +209,7 @@ def _sum_up(session: Session) -> None:
         console.say(f"{tally_text(tally)}; {time_quality(tally.time_error)}{saved}")
     if counts := [f"{count} {kind}" for kind, count in source.driver_errors.items() if count]:
         console.say(f"errors counted by the driver: {', '.join(counts)}")
-    if session.observer:
+    if session.observer and source.is_live:
         from sniffer.report.figures import Diagnosis
         from sniffer.report.text import summary_lines
 

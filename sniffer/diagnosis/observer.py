@@ -15,7 +15,7 @@ from sniffer.diagnosis.statistics import (
     PollStats,
     UnitStats,
 )
-from sniffer.events import Kind
+from sniffer.events import Gap, Kind
 from sniffer.framing.context import GLITCH_BYTES
 from sniffer.records import Frame, NoResponse, Record
 
@@ -56,7 +56,7 @@ class Observer:
                 self._add_frame(record)
             elif isinstance(record, NoResponse):
                 self._add_miss(record.request)
-            else:
+            elif isinstance(record, Gap):
                 self._interrupt(record.lost_bytes or 0)
 
     def _interrupt(self, lost_bytes: int) -> None:
@@ -166,6 +166,8 @@ class Observer:
             unit.device = frame.profile.id
         if latency is not None:
             unit.latency.add(latency)
+            unit.recent_latencies.append(latency)
+        unit.last_heard = frame.start
         self._end_outage(unit)
         if attempt and attempt.request is request and attempt.outcome in (None, Outcome.DAMAGED):
             self._add_answer(frame, attempt)

@@ -1,6 +1,6 @@
 """What is counted for the bus, for each unit and for each poll. `Observer` fills it in; rules only read it."""
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -93,6 +93,8 @@ class UnitStats:
     damaged_after: Counter[int] = field(default_factory=Counter)  # garbled ones, soon after a unit's miss
     slow_and_garbled: Distribution = field(default_factory=Distribution)  # as when the next request runs into it
     latency: Distribution = field(default_factory=Distribution)  # of every reply, late ones included
+    recent_latencies: deque[int] = field(default_factory=lambda: deque(maxlen=32))
+    last_heard: int | None = None
     first_try_latency: Distribution = field(default_factory=Distribution)
     retry_latency: Distribution = field(default_factory=Distribution)
     late_latency: Distribution = field(default_factory=Distribution)

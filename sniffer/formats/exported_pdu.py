@@ -12,7 +12,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from dissectors.modbus.crc import is_intact
-from sniffer.events import Chunk, Cut, Event, Gap, Idle, Kind
+from sniffer.events import Chunk, Cut, Event, Gap, Idle, Kind, Marker
 from sniffer.formats.capture import Capture, DamagedFile
 from sniffer.line import SECOND, Line
 from sniffer.records import Frame
@@ -29,7 +29,7 @@ _UNIT_PORT, _MASTER_PORT = 502, 49152
 _RECORD = struct.Struct(">BBHqQQ")
 _KINDS = {1: Kind.REQUEST, 2: Kind.RESPONSE, 3: Kind.ECHO, 4: Kind.CORRUPT, 5: Kind.NOISE}
 _KIND_CODES = {kind: code for code, kind in _KINDS.items()}
-_GAP, _IDLE = 6, 7
+_GAP, _IDLE, _MARKER = 6, 7, 8
 _HAS_TIME = 1
 _LATEST_PACKET_TIME = (2**32 - 1) * SECOND
 
@@ -63,7 +63,7 @@ _FROM_MASTER, _FROM_UNIT = _modbus(_MASTER_PORT, _UNIT_PORT), _modbus(_UNIT_PORT
 _NOT_MODBUS = _tag(_TAG_PROTOCOL, b"data\0")
 
 
-def pack(item: Frame | Gap | Idle, settings: Settings | None) -> Packet:
+def pack(item: Frame | Gap | Marker | Idle, settings: Settings | None) -> Packet:
     """`settings` go into the first packet of a file."""
     extra = settings.as_json() if settings else {}
     head, data, duration, error = _NOT_MODBUS, b"", 0, 0
@@ -75,6 +75,9 @@ def pack(item: Frame | Gap | Idle, settings: Settings | None) -> Packet:
     elif isinstance(item, Gap):
         code, start = _GAP, item.time
         extra |= {"reason": item.reason, "lost_bytes": item.lost_bytes}
+    elif isinstance(item, Marker):
+        code, start = _MARKER, item.time
+        extra |= {"comment": item.text, "back": -item.frame}
     else:
         code, start = _IDLE, item.time
     # Both containers can hold this time. What it lacks, or a time before 1970, goes in the tag.
@@ -140,6 +143,10 @@ def _event(packet: Packet) -> Event | None:
         details = _json(tags)
         lost = details.get("lost_bytes")
         return Gap(start, str(details.get("reason", "")), lost if type(lost) is int and 0 <= lost < 2**62 else None)
+    if code == _MARKER:
+        details = _json(tags)
+        back = details.get("back")
+        return Marker(start, str(details.get("comment", "")), -back if type(back) is int and back >= 0 else 0)
     if code not in _KINDS:
         raise DamagedFile(f"its kind, {code}, is unknown")
     kind = _KINDS[code]

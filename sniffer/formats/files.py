@@ -34,6 +34,7 @@ class _Input(RawIOBase):
         self._file = FileIO(sys.stdin.fileno(), closefd=False) if path == STANDARD_INPUT else FileIO(path)
         self._is_waiting = self.is_stopped = False
         self._unread = b""
+        self.bytes_read = 0
 
     def look_ahead(self) -> bytes:
         """A pipe of bus bytes may be slow, so it is not waited for beyond what tells binary from text."""
@@ -57,6 +58,7 @@ class _Input(RawIOBase):
         data = self._unread[: len(view)] or self._read(len(view))
         self._unread = self._unread[len(data) :]
         view[: len(data)] = data
+        self.bytes_read += len(data)
         return len(data)
 
     def close(self) -> None:
@@ -97,10 +99,18 @@ class FileSource:
         for path in paths[1:]:
             if path != STANDARD_INPUT and not os.path.exists(path):
                 raise SnifferError(f"cannot read {path}: {os.strerror(errno.ENOENT)}")
+        self._size = sum(os.path.getsize(path) for path in paths if os.path.isfile(path))
+        self._done = 0
         self._first = self._open(paths[0])
         self.name = os.path.basename(_name_of(paths[0])) + (f" and {len(paths) - 1} more" if paths[1:] else "")
         self.line = self._line_of(self._first[0])
         self.devices: Mapping[int, str] = self._first[0].devices
+
+    @property
+    def progress(self) -> float | None:
+        return (
+            min(1, (self._done + (self._input.bytes_read if self._input else 0)) / self._size) if self._size else None
+        )
 
     def events(self) -> Generator[Event, None, None]:
         line = self.line
@@ -138,6 +148,7 @@ class FileSource:
 
     def _open(self, path: str) -> tuple[Capture, str]:
         self.close()
+        self._done += self._input.bytes_read if self._input else 0
         try:
             self._input = _Input(path)
             head = self._input.look_ahead()

@@ -3,10 +3,11 @@
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from io import FileIO
 
 from sniffer.errors import SnifferError
-from sniffer.events import Gap, Idle
+from sniffer.events import Gap, Idle, Kind, Marker
 from sniffer.formats import exported_pdu, pcap, pcapng
 from sniffer.formats.exported_pdu import Settings
 from sniffer.output.wording import full_meaning, time_quality
@@ -28,6 +29,7 @@ class CaptureWriter:
         self._latest_end: int | None = None
         self._latest_packet = 0
         self._ends_with_silence = False
+        self._run = range(0)  # the n of the latest frames that were written with none left out between them
         self._size = 0
         self._has_failed = False
         try:
@@ -45,8 +47,9 @@ class CaptureWriter:
         blocks = []
         for record in records:
             # A missing reply is not a packet. Reading finds it again from the frames around it.
-            self._ends_with_silence = isinstance(record, NoResponse)
-            if not isinstance(record, NoResponse):
+            if isinstance(record, NoResponse):
+                self._ends_with_silence = True
+            else:
                 comment = full_meaning(record) if self._encoder.has_comments else ""
                 blocks.append(self._encoder.packet(self._pack(record), comment))
         if blocks:
@@ -62,12 +65,16 @@ class CaptureWriter:
                 self._put(self._encoder.packet(self._pack(waited), "still no response"))
             self._put(self._encoder.footer(self._latest_packet, time_quality(time_error)))
 
-    def _pack(self, item: Frame | Gap | Idle) -> exported_pdu.Packet:
-        packet = exported_pdu.pack(item, self._settings)
-        self._settings = None
-        self._latest_packet = packet.time
+    def _pack(self, item: Frame | Gap | Marker | Idle) -> exported_pdu.Packet:
         if isinstance(item, Frame):
             self._latest_end = item.end
+            self._ends_with_silence &= item.kind is Kind.NOISE
+            self._run = range(self._run.start if item.n == self._run.stop else item.n, item.n + 1)
+        elif isinstance(item, Marker):
+            item = replace(item, frame=item.frame - self._run[-1] if item.frame in self._run else 0)
+        packet = exported_pdu.pack(item, self._settings)
+        self._settings = None
+        self._latest_packet = max(self._latest_packet, packet.time)
         return packet
 
     def _put(self, data: bytes) -> None:

@@ -42,7 +42,8 @@ def available() -> list[PortInfo]:
         device = _SYS_TTY / os.path.basename(port.device) / "device"
         chip = _CHIPS.get((port.vid or 0, port.pid or 0))
         if chip is None and (device / "driver").exists():
-            chip = (device / "driver").resolve().name
+            driver = (device / "driver").resolve().name
+            chip = "on-board UART" if driver in ("port", "serial", "serial8250", "uart-pl011") else driver
         if chip is None and port.vid:
             chip = f"USB {port.vid:04x}:{port.pid:04x}"
         latency = None

@@ -22,6 +22,7 @@ _EXIT_WAIT_S = 3
 
 class LiveSource:
     is_live = True
+    progress = None
 
     def __init__(self, request: Request, say: Callable[[str], None]) -> None:
         self.name = request.address

@@ -8,7 +8,7 @@ import orjson
 from dissectors.modbus.access import read_span, write_span
 from dissectors.modbus.describe import identification
 from dissectors.values import Value, number_text
-from sniffer.events import Gap, Kind
+from sniffer.events import Gap, Kind, Marker
 from sniffer.line import MILLISECOND, SECOND
 from sniffer.records import Frame, NoResponse, Record
 
@@ -39,6 +39,8 @@ class JsonLinesFormat:
 def as_object(record: Record) -> _Object:
     if isinstance(record, NoResponse):
         return {"type": "no-response", "request": record.request.n, "unit": record.request.unit}
+    if isinstance(record, Marker):
+        return {"type": "marker", "time": _seconds(record.time), "frame": record.frame, "text": record.text}
     if isinstance(record, Gap):
         return {
             "type": "gap",

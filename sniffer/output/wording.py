@@ -10,7 +10,7 @@ from dissectors.modbus.access import read_span, write_span
 from dissectors.modbus.describe import span_text, summarize
 from dissectors.modbus.functions import BROADCAST
 from dissectors.values import Value, label_of, reading_of
-from sniffer.events import Gap, Kind
+from sniffer.events import Gap, Kind, Marker
 from sniffer.line import MILLISECOND, SECOND
 from sniffer.output.safe import printable
 from sniffer.records import Frame, NoResponse, Record
@@ -25,11 +25,11 @@ _EARLIEST_DATE = 10**9 * SECOND
 def kind_of(record: Record) -> str:
     if isinstance(record, Frame):
         return record.kind.value
-    return "no-response" if isinstance(record, NoResponse) else "gap"
+    return "no-response" if isinstance(record, NoResponse) else "gap" if isinstance(record, Gap) else "marker"
 
 
 def unit_of(record: Record) -> int | None:
-    if isinstance(record, Gap):
+    if isinstance(record, Gap | Marker):
         return None
     return record.unit if isinstance(record, Frame) else record.request.unit
 
@@ -37,7 +37,7 @@ def unit_of(record: Record) -> int | None:
 def time_of(record: Record) -> int | None:
     if isinstance(record, Frame):
         return record.start
-    return record.time if isinstance(record, Gap) else None
+    return None if isinstance(record, NoResponse) else record.time
 
 
 def time_text(time: int | None) -> str:
@@ -59,13 +59,16 @@ def moment_text(frame: Frame) -> str:
 
 
 def latency_text(record: Record) -> str:
-    """With its error, where that is a millisecond or more."""
     if not isinstance(record, Frame) or (latency := record.latency) is None:
         return ""
-    error = record.latency_error
+    return span_with_error(latency, record.latency_error)
+
+
+def span_with_error(span: int, error: int) -> str:
+    """The error is shown where it is a millisecond or more."""
     if error < MILLISECOND:
-        return f"{latency / MILLISECOND:.1f} ms"
-    return f"{latency / MILLISECOND:.0f}±{error / MILLISECOND:.0f} ms"
+        return f"{span / MILLISECOND:.1f} ms"
+    return f"{span / MILLISECOND:.0f}±{error / MILLISECOND:.0f} ms"
 
 
 def time_quality(error: int | None) -> str:
@@ -92,6 +95,8 @@ def headline(record: Record) -> str:
         return f"no response to {record.request.n}: {summarize(record.request.data, is_reply=False)}"
     if isinstance(record, Gap):
         return record.reason + (f"; {record.lost_bytes} bytes dropped" if record.lost_bytes else "")
+    if isinstance(record, Marker):
+        return f"{record.text} (at frame {record.frame})".lstrip()
     request = record.request
     if record.kind is Kind.NOISE:
         return record.data.hex(" ")
@@ -137,7 +142,14 @@ def note_texts(record: Record) -> list[str]:
 
 
 def full_meaning(record: Record) -> str:
-    return printable(" | ".join([f"{kind_of(record)}: {meaning(record)}", *note_texts(record)]))
+    return printable(
+        " | ".join(
+            [
+                f"{kind_of(record)}: {record.text if isinstance(record, Marker) else meaning(record)}",
+                *note_texts(record),
+            ]
+        )
+    )
 
 
 def field_lines(frame: Frame) -> Iterator[str]:

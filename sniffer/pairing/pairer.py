@@ -20,13 +20,18 @@ from sniffer.records import Frame, NoResponse, Record
 LONGEST_WAIT = 5 * SECOND
 # A reply under another address is believed after it has been seen this often in a row.
 _ALIAS_SIGHTINGS = 3
+# The notes that are given here. All others come from a unit's profile.
+NOTE_CODES = frozenset(
+    {"late-reply", "second-reply", "reply-mismatch", "other-unit", "broadcast-answered", "wide-byte-count"}
+    | {"malformed", "crc-swapped"}
+)
 _MALFORMED = Note("malformed", "the CRC is right, but the length is wrong for this function")
 
 
 class Pairer:
     def __init__(self, line: Line) -> None:
         self.line = line
-        self._count = 0
+        self.count = 0
         self._talk = Conversation()
         self._habits = self._talk.habits
         self._aliases: dict[int, tuple[int, int]] = {}  # polled unit: (answering unit, sightings)
@@ -37,9 +42,9 @@ class Pairer:
         `following` is the next cut, where it is already known. It is never waited for.
         """
         data, kind, start, end, error = cut
-        self._count += 1
+        self.count += 1
         self.idle(start, out)
-        frame = Frame(self._count, kind or Kind.REQUEST, data, start, end, error)
+        frame = Frame(self.count, kind or Kind.REQUEST, data, start, end, error)
         if kind is None:
             kind = frame.kind = direction_of(frame, self._talk, self.line, following)
         if kind is Kind.REQUEST:

@@ -34,13 +34,13 @@ def verdict(figures: Figures) -> str:
     return "The bus is healthy." if figures["bus"]["healthy"] else "Too little was heard to judge the bus."
 
 
-def duration_text(milliseconds: float | None) -> str:
+def duration_text(milliseconds: float | None, *, whole: bool = False) -> str:
     if milliseconds is None:
         return "-"
     if milliseconds >= 120_000:
         return f"{milliseconds / 60_000:.0f} min" if milliseconds < 10_800_000 else f"{milliseconds / 3_600_000:.1f} h"
-    if milliseconds >= 10_000:
-        return f"{milliseconds / 1000:.1f} s"
+    if milliseconds >= 10_000 or whole:
+        return f"{milliseconds / 1000:.{0 if whole else 1}f} s"
     return f"{milliseconds:.0f} ms" if milliseconds >= 10 else f"{milliseconds:.1f} ms"
 
 

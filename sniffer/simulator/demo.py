@@ -15,6 +15,7 @@ _SEED = 5
 
 class DemoSource:
     is_live = True
+    progress = None
 
     def __init__(self, line: Line) -> None:
         self.name = "demo"

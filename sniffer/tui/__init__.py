@@ -1,8 +1,11 @@
-"""The screen. The records live outside the widgets, and only the rows in view are ever formatted.
+"""The screen. What is known lives in `model`, outside the widgets, and only the rows in view are ever formatted.
 
-feed     runs the session in a thread of its own and fills the store
-store    the latest records, within a bound
-traffic  the list
-rows     how a record looks in the list and in the detail pane
-app      the layout, the keys and the status line
+model     the records, the registers' values, and the thread that fills them
+views     Traffic, Units, Values and Findings
+app       the layout, and the keys that work everywhere
+status    the lines that are always visible
+lines     the one list widget
+dialogs   asking for a text or a choice, and the help
+charts    sparklines, histograms and plots in block characters
+launcher  what `rtusniff` alone offers
 """

@@ -1,128 +1,158 @@
-"""The layout, the keys and the status lines."""
+"""The layout, and the keys that work everywhere."""
 
+import os
+import time
+from collections.abc import Generator
 from typing import ClassVar
 
+from textual import events
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import VerticalScroll
-from textual.widgets import Footer, Static
+from textual.widgets import ContentSwitcher, Footer
 
-from sniffer.output.wording import tally_text, time_quality
-from sniffer.tui import rows
-from sniffer.tui.feed import Feed
-from sniffer.tui.rows import plain
-from sniffer.tui.traffic import TrafficList
+from sniffer.errors import SnifferError
+from sniffer.filter.parser import Filter
+from sniffer.formats.writer import CaptureWriter
+from sniffer.output.safe import printable
+from sniffer.tui.dialogs import Help, Prompt
+from sniffer.tui.model.feed import Feed
+from sniffer.tui.model.rows import Rows
+from sniffer.tui.model.saving import save
+from sniffer.tui.status import VIEWS, Status
+from sniffer.tui.views.base import Say, ShowTraffic, View
+from sniffer.tui.views.findings import FindingsView
+from sniffer.tui.views.traffic import TrafficView
+from sniffer.tui.views.units import UnitsView
+from sniffer.tui.views.values import ValuesView
 
 _REFRESH_S = 0.04
-_NOTHING_YET = "Nothing heard yet. Check that A and B are connected and that the master is polling."
+_SAVE_SLICE_S = 0.02
+_MESSAGE_S = 5
 
 
 class SnifferApp(App[None]):
     TITLE = "rtusniff"
     ENABLE_COMMAND_PALETTE = False
-    CSS = """
-    .line { height: 1; text-wrap: nowrap; text-overflow: ellipsis; }
-    #source, #counts { background: $panel; }
-    #source, #columns { text-style: bold; }
-    #message { height: auto; max-height: 3; color: $text-warning; }
-    TrafficList { height: 1fr; }
-    #pane { height: 1fr; border-top: solid $primary; scrollbar-size-vertical: 1; display: none; }
-    """
+    CSS = "ContentSwitcher { height: 1fr; }"
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter", "toggle_detail", "Detail"),
-        Binding("question_mark", "toggle_legend", "Legend"),
+        *(Binding(str(number), f"show('{name}')", show=False) for number, name in enumerate(VIEWS, 1)),
+        Binding("s", "save(False)", "Save"),
+        Binding("S", "save(True)", show=False),
+        Binding("c", "copy", show=False),
+        Binding("d", "toggle_dark", show=False),
+        Binding("question_mark", "help", "Help"),
         Binding("q", "quit", "Quit"),
-        Binding("ctrl+c", "quit", "Quit", show=False, priority=True),
+        Binding("ctrl+c", "quit", show=False, priority=True),
     ]
 
-    def __init__(self, feed: Feed, *, exits_at_end: bool = False) -> None:
+    def __init__(self, feed: Feed, chosen: Filter | None = None, *, exits_at_end: bool = False) -> None:
         super().__init__()
         self.is_asked_to_quit = False  # set by a signal handler
         self._feed = feed
         self._exits_at_end = exits_at_end
-        self._shows_legend = False
-        self._traffic = TrafficList(feed.store, follows=feed.session.source.is_live)
-        self._detail = Static()
-        self._pane = VerticalScroll(self._detail, id="pane")
-        self._lines = {name: Static(id=name, classes="line") for name in ("source", "counts")}
-        self._lines["message"] = Static(id="message")
-        self._shown: dict[str, str] = {}
+        self._status = Status(feed)
+        self._traffic = TrafficView(feed, chosen)
+        views = (self._traffic, UnitsView(feed), ValuesView(feed), FindingsView(feed))
+        self._views: dict[str, View] = dict(zip(VIEWS, views, strict=True))
+        self._current = VIEWS[0]
+        self._switcher = ContentSwitcher(*views, initial=self._current)
+        self._message, self._message_until = "", 0.0
+        self._latest_from_feed = ""
+        self._saving: tuple[str, Generator[float, None, None]] | None = None
 
     def compose(self) -> ComposeResult:
-        yield from self._lines.values()
-        yield Static(plain(rows.HEADER), id="columns", classes="line")
-        yield self._traffic
-        yield self._pane
-        yield Footer()
+        yield from (self._status, self._switcher, Footer(compact=True))
 
     def on_mount(self) -> None:
-        self._traffic.focus()
-        self._update()
-        self.set_interval(_REFRESH_S, self._update)
+        self._traffic.lines.focus()
+        self.call_after_refresh(self._start)
 
-    def on_traffic_list_moved(self) -> None:
-        if self._pane.display and (record := self._traffic.selected):
-            self._detail.update(rows.detail(record))
-            self._pane.scroll_home(animate=False)
+    def _start(self) -> None:
+        self.update()
+        self.call_after_refresh(self._feed.give_way)  # ends the feed's longer wait for the first screen
+        self.set_interval(_REFRESH_S, self.update)
 
-    def action_toggle_detail(self) -> None:
-        self._pane.display = not self._pane.display
-        self._traffic.focus()
-        if self._pane.display:
-            self._traffic.action_move(0)  # hold the view, or the pane would change too fast to read
+    def on_unmount(self) -> None:
+        if self._saving:  # the user asked for this file, so it is finished
+            self._save_until(float("inf"))
 
-    def action_toggle_legend(self) -> None:
-        self._shows_legend = not self._shows_legend
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key | events.MouseDown | events.MouseScrollDown | events.MouseScrollUp):
+            self._feed.give_way()
+        await super().on_event(event)
 
-    def _update(self) -> None:
+    def update(self) -> None:
         feed = self._feed
         if self.is_asked_to_quit or (feed.is_done and self._exits_at_end):
             self.exit()
             return
-        self._traffic.catch_up()
-        for name, text in (
-            ("source", self._source()),
-            ("counts", self._counts()),
-            ("message", self._message()),
-        ):
-            if self._shown.get(name) != text:
-                self._shown[name] = text
-                self._lines[name].update(plain(text), layout=name == "message")
-                self._lines[name].display = bool(text)
+        if feed.messages and feed.messages[-1] is not self._latest_from_feed:
+            self._latest_from_feed = feed.messages[-1]
+            if len(feed.messages) > 1 and self._latest_from_feed != feed.session.hints.current:
+                self._say(self._latest_from_feed)  # the first only names the source, as the status line does
+        if self._saving:
+            self._save_until(time.monotonic() + _SAVE_SLICE_S)
+        self._views[self._current].update()
+        self._status.show(self._current, self._message if time.monotonic() < self._message_until else "")
 
-    def _source(self) -> str:
-        session = self._feed.session
-        parts = [session.source.name]
-        if session.source.is_live or session.tally.time_error is not None:
-            parts.append(str(session.source.line))
-        if session.tally.records:
-            parts.append(time_quality(session.tally.time_error))
-        if session.writer:
-            parts.append(f"{'saved' if self._feed.is_done else 'saving'} to {session.writer.path}")
-        return "  |  ".join(parts)
+    def on_say(self, message: Say) -> None:
+        self._say(message.text)
+        self.update()
 
-    def _counts(self) -> str:
-        feed, traffic = self._feed, self._traffic
-        is_live = feed.session.source.is_live
-        if feed.is_done:
-            state = "stopped" if is_live or feed.failure else "end of file"
+    def on_show_traffic(self, message: ShowTraffic) -> None:
+        if message.frames is None:
+            self._traffic.show_filtered(message.filter_text)
         else:
-            state = (
-                "reading" if not is_live else "live" if traffic.is_following else f"held, {traffic.rows_below} below"
-            )
-        return f"{state}  |  {tally_text(feed.session.tally)}"
+            self._traffic.show_frames(message.frames)
+        self.action_show("traffic")
 
-    def _message(self) -> str:
-        feed = self._feed
-        tally = feed.session.tally
-        if self._shows_legend:
-            return rows.LEGEND
-        if feed.failure:
-            return str(feed.failure)
-        if not tally.records:
-            return _NOTHING_YET if feed.session.source.is_live else "The capture is empty." if feed.is_done else ""
-        if hint := feed.session.hints.current:
-            return hint
-        if let_go := feed.store.held().start:
-            return f"The oldest {let_go} rows have left the screen's memory; -w and --format keep them all."
-        return feed.messages[-1] if feed.messages and (tally.gaps or not feed.session.source.is_live) else ""
+    def action_show(self, name: str) -> None:
+        self._switcher.current = self._current = name
+        self._views[name].lines.focus()
+        self.update()
+
+    def action_help(self) -> None:
+        self.push_screen(Help())
+
+    def action_copy(self) -> None:
+        if text := self._views[self._current].selection_text():
+            self.copy_to_clipboard("\n".join(map(printable, text.split("\n"))))
+            self._say("Sent to the terminal's clipboard. If nothing arrives, hold Shift and select with the mouse.")
+
+    def action_save(self, everything: bool) -> None:
+        feed, chosen = self._feed, None if everything else self._traffic.rows.filter
+        if self._saving:
+            return
+
+        def start(text: str) -> None:
+            path = os.path.expanduser(text.strip())
+            if path in ("", "-") or os.path.lexists(path):
+                raise SnifferError(f"{path} exists; choose another name" if path.strip("-") else "give a file name")
+            writer = CaptureWriter(path, feed.session.source.name, feed.session.settings())
+            self._saving = path, save(Rows(feed.store, singly=True, chosen=chosen), writer)
+
+        what = f"the rows that pass the filter {chosen.text!r}" if chosen else "all rows in memory"
+        hint = ["A name that ends in .pcap gives classic pcap, which has no comments."]
+        hint += ["The file is still loading; only what is loaded is saved."] * (
+            not feed.is_done and not feed.session.source.is_live
+        )
+        self.push_screen(
+            Prompt(f"Save {what} as", start, text=time.strftime("rtusniff-%Y%m%d-%H%M%S.pcapng"), hint=hint)
+        )
+
+    def _save_until(self, until: float) -> None:
+        assert self._saving is not None
+        path, steps = self._saving
+        self._feed.give_way()
+        try:
+            done = next((share for share in steps if time.monotonic() > until), None)
+            self._say(f"Saved {path}." if done is None else f"Saving {path}: {done:.0%}")
+        except SnifferError as error:
+            done = None
+            self._say(str(error))
+            self._feed.messages.append(str(error))
+        if done is None:
+            self._saving = None
+
+    def _say(self, text: str) -> None:
+        self._message, self._message_until = text, time.monotonic() + _MESSAGE_S

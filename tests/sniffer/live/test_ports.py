@@ -84,7 +84,7 @@ def test_ports_and_sources_offer_no_way_to_send():
         return {name for name in dir(kind) if not name.startswith("_")}
 
     assert public(SerialPort) - {"retune"} == public(TcpPort) == {"read", "error_counts", "close"}
-    assert public(LiveSource) == {"events", "stop", "close", "is_live"}
+    assert public(LiveSource) == {"events", "stop", "close", "is_live", "progress"}
 
 
 def test_a_full_backlog_counts_what_it_drops_and_says_where():

@@ -1,0 +1,47 @@
+"""Plays a saved capture at its own pace, or faster."""
+
+import time as clock
+from collections.abc import Generator
+
+from sniffer.errors import SnifferError
+from sniffer.events import Chunk, Cut, Event, Idle, Marker
+from sniffer.line import SECOND
+from sniffer.source import Source
+
+_TICK_S = 0.01
+
+
+class ReplaySource:
+    is_live = True
+    progress = None
+
+    def __init__(self, source: Source, speed: float) -> None:
+        self._source = source
+        self._speed = speed
+        self._is_stopped = False
+        self.name = f"{source.name} (replay{f' ×{speed:g}' if speed != 1 else ''})"
+        self.line, self.devices, self.driver_errors = source.line, source.devices, source.driver_errors
+
+    def events(self) -> Generator[Event, None, None]:
+        anchor: tuple[int, float] | None = None  # a time in the capture, and the clock's then
+        for event in self._source.events():
+            if isinstance(event, Chunk | Cut):
+                due = event.time if isinstance(event, Chunk) else event.start
+                if due is None:
+                    raise SnifferError(f"{self._source.name} has no times, so it has no pace; leave out --replay")
+                anchor = anchor or (due, clock.monotonic())
+                while (now := anchor[0] + round((clock.monotonic() - anchor[1]) * self._speed * SECOND)) < due:
+                    yield Idle(now)
+                    if self._is_stopped:
+                        return
+                    clock.sleep(_TICK_S)
+            elif not isinstance(event, Idle | Marker):
+                anchor = None  # after a gap or in the next file, the time in between is not waited for
+            yield event
+
+    def stop(self) -> None:
+        self._is_stopped = True
+        self._source.stop()
+
+    def close(self) -> None:
+        self._source.close()

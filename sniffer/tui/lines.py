@@ -1,0 +1,160 @@
+"""The one list widget. It asks for a line when it draws it, so its cost does not grow with the list."""
+
+import textwrap
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
+from rich.segment import Segment
+from rich.style import Style
+from rich.text import Text
+from textual import events
+from textual.binding import Binding, BindingType
+from textual.geometry import Size
+from textual.message import Message
+from textual.scroll_view import ScrollView
+from textual.strip import Strip
+from textual.widgets import Static
+
+from sniffer.output.safe import printable
+
+
+def plain(text: str, style: str = "") -> Text:
+    """The way for outside text to reach a widget: never read as markup, and with no control characters."""
+    return Text(printable(text), style=style)
+
+
+class Row(NamedTuple):
+    text: str
+    tone: str | None = None  # failure, warning, quiet or strong. It only underlines what the text says
+
+
+class Label(Static):
+    """Lines of plain text that are redrawn only when they change."""
+
+    def __init__(self, *, id: str | None = None, classes: str | None = None) -> None:
+        super().__init__(id=id, classes=classes)
+        self._shown: tuple[str, ...] = ()
+
+    def show(self, *lines: str) -> None:
+        if lines != self._shown:
+            is_resized = len(lines) != len(self._shown) or self.has_class("wraps")
+            self._shown = lines
+            self.update(Text("\n").join(map(plain, lines)), layout=is_resized)
+
+
+class Lines(ScrollView, can_focus=True):
+    COMPONENT_CLASSES: ClassVar[set[str]] = {f"row--{tone}" for tone in ("failure", "warning", "quiet", "strong")}
+    DEFAULT_CSS = """
+    Lines { height: 1fr; overflow-x: hidden; overflow-y: scroll; scrollbar-size-vertical: 1; }
+    Lines > .row--failure { color: $text-error; text-style: bold; }
+    Lines > .row--warning { color: $text-warning; }
+    Lines > .row--quiet { color: $foreground 65%; }
+    Lines > .row--strong { text-style: bold; }
+    Lines:nocolor > .row--failure, Lines:nocolor > .row--warning { color: $foreground; }
+    """
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up,k", "move(-1)", show=False),
+        Binding("down,j", "move(1)", show=False),
+        Binding("pageup", "move_page(-1)", show=False),
+        Binding("pagedown", "move_page(1)", show=False),
+        Binding("home,g", "first", show=False),
+        Binding("end,G", "last", show=False),
+    ]
+
+    class Moved(Message):
+        def __init__(self, lines: "Lines") -> None:
+            super().__init__()
+            self.lines = lines
+
+    class Opened(Moved):
+        """A row was clicked twice."""
+
+    def __init__(
+        self, row_at: Callable[[int], Row], *, empty: str = "", is_main: bool = True, id: str | None = None
+    ) -> None:
+        super().__init__(id=id)
+        self._row_at = row_at
+        self.empty = empty  # shown in place of no rows
+        self._is_main = is_main  # a main list shows its cursor also while a pane has the focus
+        self.count = 0
+        self.cursor = 0
+        self.can_follow = False
+        self.is_following = False
+
+    @property
+    def width(self) -> int:
+        return self.scrollable_content_region.width
+
+    def set_count(self, count: int, *, dropped: int = 0) -> None:
+        """`dropped` rows have gone from the top. Unless it follows, the view stays on the same rows."""
+        if count != self.count:
+            self.count = count
+            # Growing needs no new layout, which would cost more than all the drawing.
+            self.set_reactive(Lines.virtual_size, Size(0, count))
+            self._scroll_update(self.virtual_size)
+        if self.is_following:
+            self.select(count - 1)
+        elif dropped or self.cursor >= max(count, 1):
+            self._scroll(self.scroll_offset.y - dropped)
+            self.cursor = min(max(0, self.cursor - dropped), max(0, count - 1))
+        self.refresh()
+
+    def select(self, index: int, *, centred: bool = False) -> None:
+        before, self.cursor = self.cursor, min(max(index, 0), max(0, self.count - 1))
+        top, height = self.scroll_offset.y, max(1, self.size.height)
+        if centred and not top <= self.cursor < top + height:
+            top = self.cursor - height // 2
+        self._scroll(min(max(top, self.cursor - height + 1), self.cursor))
+        self.refresh()
+        if self.cursor != before or centred:
+            self.post_message(self.Moved(self))
+
+    def render_line(self, y: int) -> Strip:
+        index, width, style = self.scroll_offset.y + y, self.width, self.rich_style
+        if not self.count:
+            wrapped = textwrap.wrap(self.empty, max(10, width - 4))
+            row = Row(f"  {wrapped[y - 1]}" if 0 < y <= len(wrapped) else "", "warning")
+        elif index < self.count:
+            row = self._row_at(index)
+        else:
+            row = Row("")
+        if row.tone:
+            style += self.get_component_rich_style(f"row--{row.tone}")
+        if index == self.cursor < self.count and not self.is_following:
+            style += Style(reverse=True) if self.has_focus else Style(underline=self._is_main)
+        strip = Strip([Segment(printable(row.text), style)])
+        if strip.cell_length > width:
+            return Strip.join([strip.crop(0, width - 1), Strip([Segment("…", style)])])
+        return strip.extend_cell_length(width, style)
+
+    def action_move(self, rows_down: int) -> None:
+        self.is_following = False
+        self.select(self.cursor + rows_down)
+
+    def action_move_page(self, pages_down: int) -> None:
+        self.action_move(pages_down * max(1, self.size.height - 1))
+
+    def action_first(self) -> None:
+        self.action_move(-self.count)
+
+    def action_last(self) -> None:
+        self.action_move(self.count)
+        self.is_following = self.can_follow
+
+    def on_click(self, event: events.Click) -> None:
+        if (index := self.scroll_offset.y + event.y) < self.count:
+            self.action_move(index - self.cursor)
+            if event.chain == 2:
+                self.post_message(self.Opened(self))
+
+    def on_resize(self) -> None:
+        self.select(self.cursor)
+
+    def on_mouse_scroll_up(self) -> None:
+        self.is_following = False
+
+    # Dragging the scrollbar, and clicking above its thumb.
+    on_scroll_to = on_scroll_up = on_mouse_scroll_up
+
+    def _scroll(self, top: int) -> None:
+        self.scroll_to(y=max(0, top), animate=False, immediate=True)

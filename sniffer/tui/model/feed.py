@@ -1,0 +1,134 @@
+"""Runs the session beside the screen, so that drawing never holds up the saving."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dissectors.profile.model import Profile
+from sniffer.diagnosis.observer import Observer
+from sniffer.events import Marker
+from sniffer.line import SECOND
+from sniffer.report.figures import Diagnosis, Figures
+from sniffer.session import Session
+from sniffer.tui.model.redecode import redecode
+from sniffer.tui.model.registers import Registers
+from sniffer.tui.model.store import Store
+
+_MOST_MESSAGES = 20
+_SNAPSHOT_S = 0.5
+_JOB_SLICE_S = 0.01
+_RATE_WINDOW = 5 * SECOND
+# Python runs one thread at a time, so a file is not read while the screen starts or answers a key.
+_STARTUP_S = 3.0
+_COURTESY_S = 0.1
+
+
+class Snapshot(NamedTuple):
+    figures: Figures
+    recent_latencies: dict[int, list[int]]
+    last_heard: dict[int, int | None]
+    frames_per_second: float | None
+    load_percent: float | None
+
+
+class Feed(threading.Thread):
+    def __init__(self, session: Session, store: Store | None = None) -> None:
+        super().__init__(name="feed")
+        self.session = session
+        self.store = store or Store()
+        self.registers = Registers()
+        self.messages: deque[str] = deque(maxlen=_MOST_MESSAGES)
+        self.failure: Exception | None = None  # for the main thread to raise, once the terminal is back
+        self.is_done = False
+        self.mark_n: int | None = None  # the frame at the user's latest mark
+        self.decoding: float | None = None  # how far a new profile has been applied
+        self.decodings_done = 0
+        self._observer = session.observer = session.observer or Observer()
+        self._assignments: deque[tuple[int, Profile]] = deque()
+        self._job: Iterator[float] | None = None
+        self._rates: deque[tuple[int, int, int]] = deque()  # a time, and the frames and the busy time until then
+        self._snapshot_due = 0.0
+        self._resume_at = time.monotonic() + _STARTUP_S
+        self._is_closing = threading.Event()
+        self.snapshot = self._take_snapshot()
+
+    @property
+    def now(self) -> int | None:
+        """The capture's own present: how far a live bus has been watched, or the latest frame of a file."""
+        held = self.store.held
+        latest = self.store.frame(held.stop - 1) if held else None
+        return (self.session.now if self.session.source.is_live else None) or (latest.end if latest else None)
+
+    def give_way(self) -> None:
+        self._resume_at = time.monotonic() + _COURTESY_S
+
+    def assign(self, unit: int, profile: Profile) -> None:
+        self._assignments.append((unit, profile))
+
+    def mark(self, marker: Marker) -> None:
+        self.mark_n = marker.frame
+        self.store.markers[marker.frame] = marker
+        self.session.save_marker(marker)
+
+    def run(self) -> None:
+        try:
+            for batch in self.session.batches():
+                self.store.extend(batch)
+                self.registers.add(batch)
+                self._work()
+                if not self.session.source.is_live:
+                    self._wait_for_the_screen()
+        except Exception as error:
+            self.failure = error
+        self.store.waiting = None
+        self.snapshot = self._take_snapshot()
+        self.is_done = True
+        while not self._is_closing.wait(0 if self._job else 0.05):
+            if self._job or self._assignments:
+                self._work()
+                self._wait_for_the_screen()
+
+    def finish(self) -> None:
+        self._is_closing.set()
+        if not self.session.is_converting:
+            self.session.source.stop()
+        self.join()
+
+    def _wait_for_the_screen(self) -> None:
+        while time.monotonic() < self._resume_at and not self._is_closing.wait(0.01):
+            pass
+
+    def _work(self) -> None:
+        if self._job is None and self._assignments:
+            unit, profile = self._assignments.popleft()
+            self.session.devices.assign(unit, profile)
+            self._job = redecode(unit, profile, self.store, self.registers, self._observer.stats)
+        if self._job:
+            until = time.monotonic() + _JOB_SLICE_S
+            self.decoding = next((done for done in self._job if time.monotonic() > until), None)
+            if self.decoding is None:
+                self._job, self._snapshot_due = None, 0
+                self.decodings_done += 1
+        if (began := time.monotonic()) >= self._snapshot_due:
+            self.snapshot = self._take_snapshot()
+            self._snapshot_due = began + max(_SNAPSHOT_S, 20 * (time.monotonic() - began))
+
+    def _take_snapshot(self) -> Snapshot:
+        source, stats, now = self.session.source, self._observer.stats, self.now
+        frames, busy, span = stats.intact, stats.busy_for, stats.heard_for
+        if source.is_live and now is not None:
+            self._rates.append((now, frames, busy))
+            while len(self._rates) > 1 and now - self._rates[1][0] >= _RATE_WINDOW:
+                self._rates.popleft()
+            then, frames_then, busy_then = self._rates[0]
+            if now > then:
+                frames, busy, span = frames - frames_then, busy - busy_then, now - then
+        return Snapshot(
+            Diagnosis.of(source.name, source.line, stats).figures(),
+            {unit.unit: list(unit.recent_latencies) for unit in stats.units.values()},
+            {unit.unit: unit.last_heard for unit in stats.units.values()},
+            frames * SECOND / span if span else None,
+            min(100, 100 * busy / span) if span else None,
+        )

@@ -1,0 +1,48 @@
+"""Goes through what is already captured when a unit is given a profile."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from dissectors.devices import Devices
+from dissectors.profile.model import Profile
+from sniffer.diagnosis.statistics import BusStats, Sightings
+from sniffer.events import Gap
+from sniffer.pairing.pairer import NOTE_CODES
+from sniffer.pipeline import dissect
+from sniffer.records import Frame
+from sniffer.tui.model.registers import Registers
+from sniffer.tui.model.store import Store
+
+
+def redecode(unit: int, profile: Profile, store: Store, registers: Registers, stats: BusStats) -> Iterator[float]:
+    """Yields its progress at each record. Once it has caught up, it replaces the unit's values and notes."""
+    devices, fresh = Devices(), Registers()
+    devices.assign(unit, profile)
+    notes: defaultdict[tuple[str, int], Sightings] = defaultdict(Sightings)
+    position = store.held.start
+    while (position := max(position, store.held.start)) < store.held.stop:
+        record = store.get(position)
+        if isinstance(record, Gap):
+            devices.interrupt()
+        elif isinstance(record, Frame) and record.is_intact and (record.request or record).data[0] == unit:
+            record.notes = tuple(note for note in record.notes if note.code in NOTE_CODES)
+            dissect([record], devices)
+            store.set_dissection(position, record)
+            fresh.add([record])
+            for note in record.notes:
+                if note.code not in NOTE_CODES:
+                    notes[note.code, unit].add(record)
+        position += 1
+        yield (position - store.held.start) / len(store.held)
+    registers.replace_unit(unit, fresh)
+    for key in [key for key in stats.notes if key[1] == unit and key[0] not in NOTE_CODES]:
+        del stats.notes[key]
+    stats.notes.update(notes)
+    if unit in stats.units:
+        stats.units[unit].device = profile.id
+    for poll in stats.polls_of(unit):  # so that a refusal is now explained by the rule that it broke
+        examples = poll.refusals.examples
+        positions = [store.position_of(frame.n) for frame in examples]
+        examples[:] = [
+            old if at is None else store.frame(at) or old for old, at in zip(examples, positions, strict=True)
+        ]

@@ -1,0 +1,114 @@
+"""The detail pane: a tree of fields, values and notes, and the bytes with the selected field's highlighted."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.containers import Container
+from textual.widgets import Static
+
+from dissectors.values import label_of, reading_of
+from sniffer.events import Gap
+from sniffer.output import wording
+from sniffer.records import Frame
+from sniffer.tui.lines import Lines, Row
+
+_PER_LINE = 8
+
+
+class Node(NamedTuple):
+    row: Row
+    data: bytes = b""
+    span: range = range(0)
+
+
+def tree_of(records: Sequence[Frame | Gap], remarks: Sequence[str]) -> list[Node]:
+    """What needs attention comes first, as a small pane shows only a few lines."""
+    records = records[::-1]  # the reply has the values, and its heading repeats what was asked
+    data = next((record.data for record in records if isinstance(record, Frame)), b"")
+    notes = [*remarks, *(text for record in records for text in wording.note_texts(record))]
+    nodes = [Node(Row(f"! {text}", "warning"), data) for text in notes]
+    for record in records:
+        if isinstance(record, Gap):
+            nodes.append(Node(Row(f"gap: {wording.headline(record)}", "failure")))
+            continue
+        title = f"{record.kind} {record.n}: {wording.headline(record)}"
+        nodes.append(Node(Row(title, "strong"), record.data))
+        children = list(_children(record))
+        for i, (text, span) in enumerate(children, 1):
+            nodes.append(Node(Row(f"{'└' if i == len(children) else '├'} {text}"), record.data, span))
+    return nodes
+
+
+def _children(frame: Frame) -> Iterator[tuple[str, range]]:
+    """The frame's fields. Where a profile names a value, that stands in for the fields that hold it."""
+    carried = frame.carried()
+    named: dict[int, list[tuple[str, range]]] = {}
+    for value in frame.values():
+        if carried and value.register:
+            index = value.address - carried.address
+            start = carried.offset + (index // 8 if carried.table.of_bits else 2 * index)
+            size = 1 if carried.table.of_bits else 2 * (len(value.words or ()) or 1)
+            entry = f"{value.address} {label_of(value)} = {reading_of(value)}", range(start, start + size)
+            named.setdefault(start, []).append(entry)
+    covered = 0
+    for field in frame.fields():
+        if field.start in named:
+            yield from named[field.start]
+            covered = named[field.start][-1][1].stop
+        elif field.start >= covered:
+            address = (
+                f" (address {carried.address + (field.start - carried.offset) // 2})"
+                if carried and field.name.startswith("register ")
+                else ""
+            )
+            device = f" ({frame.profile.name})" if frame.profile and field.start == 0 else ""
+            yield f"{field.name}{address}: {field.text}{device}", range(field.start, field.end)
+
+
+class Detail(Container):
+    DEFAULT_CSS = """
+    Detail { layout: horizontal; height: 1fr; border-top: solid $primary; }
+    Detail Lines { width: 1fr; }
+    Detail #hex { width: 29; height: 1fr; padding-left: 1; }
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: list[Node] = []
+        self.tree_lines = Lines(lambda index: self._shown[index].row, is_main=False)
+        self._hex = Static(id="hex")
+
+    def compose(self) -> ComposeResult:
+        yield self.tree_lines
+        yield self._hex
+
+    def show(self, nodes: list[Node]) -> None:
+        if nodes != self._shown:
+            self._shown = nodes
+            self.tree_lines.set_count(len(nodes))
+            self.tree_lines.select(0)
+            self._show_bytes()
+
+    def on_lines_moved(self, message: Lines.Moved) -> None:
+        message.stop()
+        self._show_bytes()
+
+    def on_resize(self) -> None:
+        self._show_bytes()
+
+    def _show_bytes(self) -> None:
+        node = self._shown[self.tree_lines.cursor] if self._shown else Node(Row(""))
+        per_line = 2 * _PER_LINE if self._hex.size.width >= 4 + 6 * _PER_LINE else _PER_LINE
+        height = max(1, self._hex.size.height)
+        lines = -(-len(node.data) // per_line)
+        top = max(0, min(node.span.start // per_line - height // 2, lines - height))  # keeps the field in view
+        text = Text()
+        for start in range(top * per_line, min(len(node.data), (top + height) * per_line), per_line):
+            text.append(f"{start:>3} ", "dim")
+            for at, byte in enumerate(node.data[start : start + per_line], start):
+                text.append(" ")
+                text.append(f"{byte:02x}", "bold reverse" if at in node.span else "")
+            text.append("\n")
+        self._hex.update(text, layout=False)

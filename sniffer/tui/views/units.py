@@ -1,0 +1,145 @@
+"""The Units view: each unit's health, and the selected one's latencies and polls."""
+
+from itertools import zip_longest
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+
+from sniffer.output.table import table
+from sniffer.report.figures import Figures
+from sniffer.report.text import duration_text
+from sniffer.tui import charts
+from sniffer.tui.dialogs import Picker, Prompt
+from sniffer.tui.lines import Label, Lines, Row
+from sniffer.tui.model.feed import Feed
+from sniffer.tui.views.base import ShowTraffic, View
+
+_ROOMY = 120
+_HISTOGRAM_WIDTH = 28
+
+
+class UnitsView(View):
+    DEFAULT_CSS = "UnitsView #polls { border-top: solid $primary; }"
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "open", "Traffic"), Binding("p", "assign", "Profile")]
+
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed, "units")
+        self._units: list[Figures] = []
+        self._below: list[Row] = []
+        self._drawn: object = None
+        self._header = Label(classes="columns")
+        self.lines = Lines(self._row, empty="No unit has been polled yet. Traffic (1) shows what is on the line.")
+        self._pane = Lines(lambda index: self._below[index], id="polls", is_main=False)
+
+    def compose(self) -> ComposeResult:
+        yield from (self._header, self.lines, self._pane)
+
+    def update(self) -> None:
+        snapshot, lines = self.feed.snapshot, self.lines
+        if self._drawn == (state := (id(snapshot), lines.cursor, self.size)):
+            return
+        selected = self._selected
+        self._drawn, self._units = state, snapshot.figures["units"]
+        self.fit_list(len(self._units))
+        if selected:  # a new unit may have come in above it
+            lines.cursor = [unit["unit"] for unit in self._units].index(selected["unit"])
+        self._header.show(
+            self._line("unit", "health", "asked", "missed", "refused", "damaged", "latency", "recent", "seen", "device")
+        )
+        self._below = self._details(self._selected) if self._selected else []
+        self._pane.set_count(len(self._below))
+
+    def selection_text(self) -> str:
+        return "\n".join(row.text for row in (self._row(self.lines.cursor), *self._below)) if self._units else ""
+
+    def on_lines_opened(self) -> None:
+        self.action_open()
+
+    def action_open(self) -> None:
+        if self._selected:
+            self.post_message(ShowTraffic(filter_text=f"unit {self._selected['unit']}"))
+
+    def action_assign(self) -> None:
+        if not self._selected:
+            return
+        unit, library = self._selected["unit"], self.feed.session.devices.library
+        profiles = library.profiles
+
+        def chosen(index: int | None) -> None:
+            if index is not None and index < len(profiles):
+                self.feed.assign(unit, profiles[index])
+            elif index is not None:
+                self.app.push_screen(
+                    Prompt("Profile file", lambda path: self.feed.assign(unit, library.get(path.strip())))
+                )
+
+        choices = [*(f"{profile.id:<22} {profile.name}" for profile in profiles), "A file of your own..."]
+        self.app.push_screen(Picker(f"Profile for unit {unit}", choices), chosen)
+
+    @property
+    def _selected(self) -> Figures | None:
+        return self._units[self.lines.cursor] if self.lines.cursor < len(self._units) else None
+
+    def _line(self, unit: object, health: str, *rest: object) -> str:
+        *counts, latency, recent, seen, device = rest
+        is_roomy = self.size.width >= _ROOMY
+        numbers = "".join(f"{count:>{width + 2 * is_roomy}}" for count, width in zip(counts, (7, 7, 8, 8), strict=True))
+        line = f"{unit:>4} {health:<18.18}{numbers}{latency:>8} "
+        return f"{line}{recent:<{self._spark_width}} {seen:>6}" + (f"  {device}" if is_roomy else "")
+
+    @property
+    def _spark_width(self) -> int:
+        return 32 if self.size.width >= _ROOMY else 10
+
+    def _row(self, index: int) -> Row:
+        unit, snapshot = self._units[index], self.feed.snapshot
+        address, latency = unit["unit"], unit["latency_ms"]
+        findings = [
+            f for root in snapshot.figures["findings"] for f in (root, *root["symptoms"]) if f["unit"] == address
+        ]
+        fault = next((finding for finding in findings if finding["severity"] != "info"), None)
+        text = self._line(
+            address,
+            fault["code"].removesuffix("-unit") if fault else "ok" if unit["answers"] else "no reply yet",
+            *(unit["requests"], unit["no_responses"], sum(unit["exceptions"].values()), unit["damaged"]),
+            duration_text(latency["median"]) if latency else "",
+            charts.sparkline(snapshot.recent_latencies.get(address, [])[-self._spark_width :]),
+            self.age_text(snapshot.last_heard.get(address)) if unit["answers"] or unit["late_replies"] else "never",
+            unit["device"] or "",
+        )
+        return Row(text, None if fault is None else "failure" if fault["severity"] == "error" else "warning")
+
+    def _details(self, unit: Figures) -> list[Row]:
+        latency = unit["latency_ms"]
+        title = f"Unit {unit['unit']}: {unit['device'] or 'no profile (p assigns one)'}; {unit['retries']} retries"
+        histogram = []
+        if latency:
+            title += f"; p95 {duration_text(latency['p95'])}, max {duration_text(latency['max'])}"
+            tallest = max(entry["count"] for entry in latency["histogram"])
+            bars = (
+                f"{entry['from']}-{entry['to']}".rjust(9)
+                + f" {charts.bar(entry['count'] / tallest, 10)} {entry['count']}"
+                for entry in latency["histogram"]
+            )
+            histogram = ["latency, ms", *bars]
+        polls = table(
+            ("poll", "asked", "failed", "period"),
+            (
+                (
+                    _short(poll),
+                    poll["requests"],
+                    poll["no_responses"] + poll["exceptions"],
+                    duration_text(poll["period_ms"]),
+                )
+                for poll in self.feed.snapshot.figures["polls"]
+                if poll["unit"] == unit["unit"]
+            ),
+        )
+        margin = _HISTOGRAM_WIDTH if histogram else 0
+        beside = (f"{left:<{margin}}{right}" for left, right in zip_longest(histogram, polls, fillvalue=""))
+        return [Row(title, "strong"), *map(Row, beside)]
+
+
+def _short(poll: Figures) -> str:
+    return str(poll["what"]).replace(" registers", "").replace(" register", "")

@@ -1,0 +1,67 @@
+import math
+
+from sniffer.events import Chunk
+from sniffer.filter.parser import parse
+from sniffer.line import SECOND, Line
+from sniffer.output.jsonl import as_object
+from sniffer.records import NoResponse
+from sniffer.tui.model.registers import Registers
+from sniffer.tui.model.rows import Rows
+from sniffer.tui.model.store import Store
+from tests.support.scoring import records_of, simulate
+from tests.support.wire import frame, heard
+
+READ, REPLY = frame("01 03 0000 0001"), frame("01 03 02 0001")
+
+
+def listed(rows):
+    while rows.scan():
+        pass
+    return [rows.store.get(position).n for position in rows.positions]
+
+
+def test_the_store_gives_back_what_it_was_given():
+    records = records_of(simulate("usb-16ms", Line(), seed=1, dirty=True, polls=2500)[1])
+    frames, store = [record for record in records if not isinstance(record, NoResponse)], Store()
+    store.extend(records)
+    assert len(frames) > 4096 and [as_object(store.get(position)) for position in store.held] == list(
+        map(as_object, frames)
+    )
+    unanswered = [record.request.n for record in records if isinstance(record, NoResponse)]
+    assert listed(Rows(store, chosen=parse("no-response"))) == unanswered
+    assert store.get(store.position_of(4100)).n == 4100 and store.position_of(10**6) is None
+
+
+def test_a_filter_waits_for_the_outcome_and_takes_a_late_reply_into_account():
+    store = Store()
+    missing, late = Rows(store, chosen=parse("no-response")), Rows(store, singly=True, chosen=parse("late"))
+    records = records_of(heard(READ, 300, frame("02 03 0000 0001"), 9, frame("02 03 02 0001"), 9, REPLY))
+    store.extend(records[:1])
+    assert listed(missing) == []
+    store.extend(records[1:4])
+    assert (listed(missing), listed(late)) == ([1], [])
+    store.extend(records[4:])
+    assert (listed(missing), listed(late)) == ([], [1, 4])
+
+
+def test_a_long_history_is_bounded_and_keeps_its_peaks():
+    values = [round(500 + 100 * math.sin(n / 50)) if n != 1234 else 9000 for n in range(5000)]
+    registers = Registers()
+    registers.add(
+        records_of(Chunk(n * SECOND, READ + frame(f"01 03 02 {value:04x}")) for n, value in enumerate(values))
+    )
+    (reading,) = registers.readings.values()
+    assert (reading.low, reading.high, reading.value.raw) == (400, 9000, values[-1])
+    assert len(reading.history) <= 480 and max(reading.history[1::2]) == 9000 and reading.history[0] < SECOND
+
+
+def test_a_write_counts_once_it_is_confirmed():
+    def latest(*frames):
+        registers = Registers()
+        registers.add(records_of(heard(*(item for data in frames for item in (data, 20)))))
+        return [reading.value.raw for reading in registers.readings.values()]
+
+    write = frame("01 06 0000 0007")
+    assert latest(READ, REPLY, write, frame("01 86 03")) == [1]
+    assert latest(READ, REPLY, write, write) == [7]
+    assert latest(READ, REPLY, write, write, READ, REPLY) == [1]
