@@ -1,3 +1,15 @@
-from sniffer.cli import main
+"""Where the command starts."""
 
-main()
+import gc
+
+
+def main() -> None:
+    # Records and imports make many objects and few cycles. At the default, collecting is a tenth of the start-up.
+    gc.set_threshold(50_000)
+    from sniffer.cli import console, rtusniff
+
+    raise SystemExit(console.exit_status_of(rtusniff))
+
+
+if __name__ == "__main__":
+    main()

@@ -47,7 +47,3 @@ for command in (
     profile.profile,
 ):
     rtusniff.add_command(command)
-
-
-def main() -> None:
-    raise SystemExit(console.exit_status_of(rtusniff))

@@ -1,5 +1,6 @@
 """The layout, and the keys that work everywhere."""
 
+import gc
 import os
 import time
 from collections.abc import Generator
@@ -8,24 +9,24 @@ from typing import ClassVar
 from textual import events
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
-from textual.widgets import ContentSwitcher, Footer
+from textual.widget import AwaitMount
+from textual.widgets import ContentSwitcher
 
 from sniffer.errors import SnifferError
 from sniffer.filter.parser import Filter
 from sniffer.formats.writer import CaptureWriter
 from sniffer.output.safe import printable
 from sniffer.tui.dialogs import Help, Prompt
+from sniffer.tui.footer import Footer
 from sniffer.tui.model.feed import Feed
 from sniffer.tui.model.rows import Rows
 from sniffer.tui.model.saving import save
 from sniffer.tui.status import VIEWS, Status
 from sniffer.tui.views.base import Say, ShowTraffic, View
-from sniffer.tui.views.findings import FindingsView
 from sniffer.tui.views.traffic import TrafficView
-from sniffer.tui.views.units import UnitsView
-from sniffer.tui.views.values import ValuesView
 
 _REFRESH_S = 0.04
+_LOADING_REFRESH_S = 0.3
 _SAVE_SLICE_S = 0.02
 _MESSAGE_S = 5
 
@@ -52,25 +53,60 @@ class SnifferApp(App[None]):
         self._exits_at_end = exits_at_end
         self._status = Status(feed)
         self._traffic = TrafficView(feed, chosen)
-        views = (self._traffic, UnitsView(feed), ValuesView(feed), FindingsView(feed))
-        self._views: dict[str, View] = dict(zip(VIEWS, views, strict=True))
         self._current = VIEWS[0]
-        self._switcher = ContentSwitcher(*views, initial=self._current)
+        self._views: dict[str, View] = {self._current: self._traffic}
+        self._mounting: AwaitMount | None = None
+        self._switcher = ContentSwitcher(self._traffic, initial=self._current)
+        self._footer = Footer()
+        self._is_due_at = 0.0
         self._message, self._message_until = "", 0.0
         self._latest_from_feed = ""
         self._saving: tuple[str, Generator[float, None, None]] | None = None
 
     def compose(self) -> ComposeResult:
-        yield from (self._status, self._switcher, Footer(compact=True))
+        # Whatever changes after the first layout costs another, and the first screen waits for each.
+        self._traffic.arrange_for(self.size)
+        self._status.show(self._current, "")
+        yield from (self._status, self._switcher, self._footer)
 
     def on_mount(self) -> None:
         self._traffic.lines.focus()
+        self._show_keys()
         self.call_after_refresh(self._start)
 
     def _start(self) -> None:
         self.update()
-        self.call_after_refresh(self._feed.give_way)  # ends the feed's longer wait for the first screen
-        self.set_interval(_REFRESH_S, self.update)
+        self.call_after_refresh(self._after_first_screen)
+
+    async def _after_first_screen(self) -> None:
+        await self._mount_views()
+        gc.freeze()  # a collection that went through all the widgets would hold a key up for 0.1 s
+        self._feed.give_way()  # ends the feed's longer wait for the first screen
+        self.set_interval(_REFRESH_S, self._tick)
+
+    async def _mount_views(self) -> None:
+        """The first screen does not wait for the views that are not on it."""
+        if self._mounting is None:
+            from sniffer.tui.views.findings import FindingsView
+            from sniffer.tui.views.units import UnitsView
+            from sniffer.tui.views.values import ValuesView
+
+            others = [kind(self._feed) for kind in (UnitsView, ValuesView, FindingsView)]
+            for name, view in zip(VIEWS[1:], others, strict=True):
+                self._views[name], view.display = view, False
+            self._mounting = self._switcher.mount_all(others)
+        await self._mounting
+
+    def _tick(self) -> None:
+        """Drawing takes time from loading, so a file's progress is shown less often than a live bus."""
+        is_loading = not (self._feed.session.source.is_live or self._feed.is_done)
+        if not is_loading or self._saving or self._traffic.is_busy or time.monotonic() >= self._is_due_at:
+            self._is_due_at = time.monotonic() + _LOADING_REFRESH_S
+            self.update()
+
+    def _show_keys(self) -> None:
+        bindings = (*self._views[self._current].BINDINGS, *self.BINDINGS)
+        self._footer.show_keys([binding for binding in bindings if isinstance(binding, Binding) and binding.show])
 
     def on_unmount(self) -> None:
         if self._saving:  # the user asked for this file, so it is finished
@@ -99,15 +135,17 @@ class SnifferApp(App[None]):
         self._say(message.text)
         self.update()
 
-    def on_show_traffic(self, message: ShowTraffic) -> None:
+    async def on_show_traffic(self, message: ShowTraffic) -> None:
         if message.frames is None:
             self._traffic.show_filtered(message.filter_text)
         else:
             self._traffic.show_frames(message.frames)
-        self.action_show("traffic")
+        await self.action_show("traffic")
 
-    def action_show(self, name: str) -> None:
+    async def action_show(self, name: str) -> None:
+        await self._mount_views()
         self._switcher.current = self._current = name
+        self._show_keys()
         self._views[name].lines.focus()
         self.update()
 

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
+from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
@@ -16,6 +17,8 @@ from textual.strip import Strip
 from textual.widgets import Static
 
 from sniffer.output.safe import printable
+
+_MOST_CACHED = 400
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -79,53 +82,86 @@ class Lines(ScrollView, can_focus=True):
         self.count = 0
         self.cursor = 0
         self.can_follow = False
-        self.is_following = False
+        self.is_following = self._was_following = False
+        # Formatting and drawing a row cost far more than anything else that a key does.
+        self._rows: dict[int, Row] = {}
+        self._strips: dict[tuple[Row, bool | None], Strip] = {}
+        self._tones: dict[str | None, Style] = {}
 
     @property
     def width(self) -> int:
         return self.scrollable_content_region.width
 
     def set_count(self, count: int, *, dropped: int = 0) -> None:
-        """`dropped` rows have gone from the top. Unless it follows, the view stays on the same rows."""
+        """`dropped` rows have gone from the top. Unless it follows, the view stays on the same rows.
+
+        Any row in view may have changed too. Only those that have are drawn again.
+        """
         if count != self.count:
             self.count = count
             # Growing needs no new layout, which would cost more than all the drawing.
             self.set_reactive(Lines.virtual_size, Size(0, count))
             self._scroll_update(self.virtual_size)
+        before, self._rows = self._rows, {}
         if self.is_following:
             self.select(count - 1)
         elif dropped or self.cursor >= max(count, 1):
             self._scroll(self.scroll_offset.y - dropped)
-            self.cursor = min(max(0, self.cursor - dropped), max(0, count - 1))
-        self.refresh()
+            self.select(self.cursor - dropped, scrolls=False)
+        top = self.scroll_offset.y
+        for index in range(top, top + self.size.height):
+            if self._row(index) != before.get(index):
+                self.refresh_line(index)
 
-    def select(self, index: int, *, centred: bool = False) -> None:
+    def select(self, index: int, *, centred: bool = False, scrolls: bool = True) -> None:
         before, self.cursor = self.cursor, min(max(index, 0), max(0, self.count - 1))
         top, height = self.scroll_offset.y, max(1, self.size.height)
         if centred and not top <= self.cursor < top + height:
             top = self.cursor - height // 2
-        self._scroll(min(max(top, self.cursor - height + 1), self.cursor))
-        self.refresh()
-        if self.cursor != before or centred:
+        if scrolls:
+            self._scroll(min(max(top, self.cursor - height + 1), self.cursor))
+        if self.cursor != before or centred or self._was_following != self.is_following:
+            self._was_following = self.is_following
+            self.refresh_line(before)
+            self.refresh_line(self.cursor)
             self.post_message(self.Moved(self))
 
     def render_line(self, y: int) -> Strip:
-        index, width, style = self.scroll_offset.y + y, self.width, self.rich_style
-        if not self.count:
-            wrapped = textwrap.wrap(self.empty, max(10, width - 4))
-            row = Row(f"  {wrapped[y - 1]}" if 0 < y <= len(wrapped) else "", "warning")
-        elif index < self.count:
-            row = self._row_at(index)
-        else:
-            row = Row("")
-        if row.tone:
-            style += self.get_component_rich_style(f"row--{row.tone}")
-        if index == self.cursor < self.count and not self.is_following:
+        index = self.scroll_offset.y + y
+        is_cursor = index == self.cursor < self.count and not self.is_following
+        key = self._row(index), is_cursor and (self.has_focus or None)
+        if key not in self._strips:
+            if len(self._strips) >= _MOST_CACHED:
+                self._strips.clear()
+            self._strips[key] = self._draw(key[0], is_cursor=is_cursor)
+        return self._strips[key]
+
+    def notify_style_update(self) -> None:
+        super().notify_style_update()
+        self._strips.clear()
+        self._tones.clear()
+
+    def _row(self, index: int) -> Row:
+        if index not in self._rows:
+            if len(self._rows) >= _MOST_CACHED:
+                self._rows.clear()
+            if not self.count:
+                wrapped = textwrap.wrap(self.empty, max(10, self.width - 4))
+                self._rows[index] = Row(f"  {wrapped[index - 1]}" if 0 < index <= len(wrapped) else "", "warning")
+            else:
+                self._rows[index] = self._row_at(index) if index < self.count else Row("")
+        return self._rows[index]
+
+    def _draw(self, row: Row, *, is_cursor: bool) -> Strip:
+        if row.tone not in self._tones:
+            tone = self.get_component_rich_style(f"row--{row.tone}") if row.tone else None
+            self._tones[row.tone] = self.rich_style + tone
+        style = self._tones[row.tone]
+        if is_cursor:
             style += Style(reverse=True) if self.has_focus else Style(underline=self._is_main)
-        strip = Strip([Segment(printable(row.text), style)])
-        if strip.cell_length > width:
-            return Strip.join([strip.crop(0, width - 1), Strip([Segment("…", style)])])
-        return strip.extend_cell_length(width, style)
+        text, width = printable(row.text), self.width
+        text = set_cell_size(text, width - 1) + "…" if cell_len(text) > width else set_cell_size(text, width)
+        return Strip([Segment(text, style)], width)
 
     def action_move(self, rows_down: int) -> None:
         self.is_following = False
@@ -138,8 +174,8 @@ class Lines(ScrollView, can_focus=True):
         self.action_move(-self.count)
 
     def action_last(self) -> None:
-        self.action_move(self.count)
         self.is_following = self.can_follow
+        self.select(self.count)
 
     def on_click(self, event: events.Click) -> None:
         if (index := self.scroll_offset.y + event.y) < self.count:
@@ -148,13 +184,18 @@ class Lines(ScrollView, can_focus=True):
                 self.post_message(self.Opened(self))
 
     def on_resize(self) -> None:
+        self._rows.clear()
+        self._strips.clear()
+        self.refresh()
         self.select(self.cursor)
 
     def on_mouse_scroll_up(self) -> None:
         self.is_following = False
+        self.select(self.cursor, scrolls=False)
 
     # Dragging the scrollbar, and clicking above its thumb.
     on_scroll_to = on_scroll_up = on_mouse_scroll_up
 
     def _scroll(self, top: int) -> None:
-        self.scroll_to(y=max(0, top), animate=False, immediate=True)
+        if max(0, top) != self.scroll_y:
+            self.scroll_to(y=max(0, top), animate=False, immediate=True)

@@ -63,7 +63,7 @@ class Status(Vertical):
         if snapshot.frames_per_second is None:
             return f"{_short(tally.intact)} frames  {_short(errors)} errors"
         rates = f"{snapshot.frames_per_second:.0f} fr/s  load {snapshot.load_percent:.0f}%  {_short(errors)} errors"
-        return f"{tally.intact} frames  {rates}" if self.size.width >= 100 else rates
+        return f"{tally.intact} frames  {rates}" if self.app.size.width >= 100 else rates
 
     def _source_text(self) -> str:
         feed = self._feed
@@ -79,7 +79,7 @@ class Status(Vertical):
         names = [source.name]
         if session.writer:
             names.append(f"{'saved' if feed.is_done else 'saving'}: {os.path.basename(session.writer.path)}")
-        room = max(_SHORTEST_NAME, (self.size.width - sum(len(fact) + 3 for fact in facts) - 4) // len(names))
+        room = max(_SHORTEST_NAME, (self.app.size.width - sum(len(fact) + 3 for fact in facts) - 4) // len(names))
         names = [name if len(name) <= room else f"{name[: room // 2]}…{name[-((room - 1) // 2) :]}" for name in names]
         return " " + " | ".join([names[0], *facts, *names[1:]])
 

@@ -57,8 +57,12 @@ class Terminal:
         while not re.search(pattern, seen):
             assert select.select([self._fd], [], [], 60)[0], f"never saw {pattern}"
             seen = seen[-200:] + os.read(self._fd, 2**16)
-        self.seen = seen
         return time.perf_counter() - began
+
+    def until_still(self):
+        """Returns 2 s after the screen last changed."""
+        while select.select([self._fd], [], [], 2)[0]:
+            os.read(self._fd, 2**16)
 
     def peak_megabytes(self):
         return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[1]) // 1024
@@ -99,8 +103,8 @@ def on_a_file(folder, frames):
         began = time.perf_counter()
         print(f"first screen: {screen.until(b'vendor PEGO'):.2f} s")
         print(f"a key while loading: {key_times(screen, range(2, 42))}")
-        screen.until(rb"times \S+ ms  ")  # with no progress after it
-        print(f"all {frames} frames loaded: {time.perf_counter() - began:.0f} s")
+        screen.until_still()
+        print(f"all {frames} frames loaded: {time.perf_counter() - began - 2:.0f} s")
         print(f"a key after loading: {key_times(screen, range(42, 82))}")
         others = {
             "Units": (b"2", b"health"),

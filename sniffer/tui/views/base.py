@@ -43,8 +43,9 @@ class View(Vertical):
 
     def fit_list(self, count: int) -> None:
         """A short list leaves the room to what is below it."""
-        self.lines.styles.height = max(3, count)
-        self.lines.styles.max_height = "45%"
+        if count != self.lines.count or not count:
+            self.lines.styles.height = max(3, count)
+            self.lines.styles.max_height = "45%"
         self.lines.set_count(count)
 
     def say(self, text: str) -> None:

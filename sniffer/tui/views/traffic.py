@@ -8,6 +8,7 @@ from typing import ClassVar
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container, Vertical
+from textual.geometry import Size
 
 from sniffer.events import Gap, Marker
 from sniffer.filter.parser import Filter, parse
@@ -26,7 +27,7 @@ from sniffer.tui.views.rows import TimeMode
 _SLICE_S = 0.008
 _SIDE_BY_SIDE = 190
 _ROOMY = 130
-_TALL = 36
+_TALL = 40
 _FILTER_HINT = (
     "unit 5 and (failed or latency > 100ms)    address 256-262    register temp*",
     "function 6,16    writes    not noise    time > 14:30    Empty shows all.",
@@ -78,6 +79,7 @@ class TrafficView(View):
         self._activity = ""
         self._seen_when_held = 0
         self._drawn: object = None
+        self._detailed: object = None
         self._decodings = 0
 
     def compose(self) -> ComposeResult:
@@ -85,12 +87,20 @@ class TrafficView(View):
             yield Vertical(self._header, self.lines, self._where, id="list")
             yield self._detail
 
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._activity)
+
     def on_resize(self) -> None:
-        self.set_class(self.size.width >= _SIDE_BY_SIDE, "beside")
-        self.set_class(self.size.width >= _ROOMY, "roomy")
-        self.set_class(self.size.height >= _TALL, "tall")
+        self.arrange_for(self.app.size)
+        self.update()
+
+    def arrange_for(self, terminal: Size) -> None:
+        self.set_class(terminal.width >= _SIDE_BY_SIDE, "beside")
+        self.set_class(terminal.width >= _ROOMY, "roomy")
+        self.set_class(terminal.height >= _TALL, "tall")
         if not self._detail_is_chosen:
-            self._detail.display = self.size.height >= _TALL or self.size.width >= _SIDE_BY_SIDE
+            self._detail.display = terminal.height >= _TALL or terminal.width >= _SIDE_BY_SIDE
 
     def on_lines_moved(self) -> None:
         self._show_selection()
@@ -121,7 +131,7 @@ class TrafficView(View):
         )
         dropped = rows.forget_old()
         if state != self._drawn or dropped or len(rows) != lines.count:
-            self._drawn = state
+            self._drawn, self._detailed = state, None if is_end_in_view or self._drawn is None else self._detailed
             lines.set_count(len(rows), dropped=dropped)
         if self._wanted is not None and (rows.scanned > self._wanted or not is_scanning):
             lines.select(rows.index_of(self._wanted), centred=True)
@@ -172,7 +182,7 @@ class TrafficView(View):
         self._detail.display = not self._detail.display
         self.lines.focus()
         if self._detail.display:
-            self.lines.is_following = False  # or the pane would change too fast to read
+            self.lines.action_move(0)  # holds the view, or the pane would change too fast to read
 
     def action_filter(self) -> None:
         text = self.rows.filter.text if self.rows.filter else ""
@@ -189,7 +199,7 @@ class TrafficView(View):
 
     def action_next_time_mode(self) -> None:
         self._time_mode = next(islice(cycle(TimeMode), list(TimeMode).index(self._time_mode) + 1, None))
-        self.lines.refresh()
+        self._drawn = None
         self.update()
 
     def action_search(self) -> None:
@@ -219,7 +229,7 @@ class TrafficView(View):
 
         def mark(text: str) -> None:
             self.feed.mark(Marker(moment, text.strip(), frame.n))
-            self.lines.refresh()
+            self._drawn = None
             is_saved = self.feed.session.writer is not None and not self.feed.is_done
             self.say(
                 "Marked, and saved in the capture." if is_saved else "Marked. Press s to save it with the capture."
@@ -281,7 +291,10 @@ class TrafficView(View):
 
     def _show_selection(self) -> None:
         lines, rows = self.lines, self.rows
-        if self._detail.display:
+        if self._detail.display and self._detailed != (
+            state := (rows, rows.positions[lines.cursor : lines.cursor + 1])
+        ):
+            self._detailed = state
             self._detail.show(self._tree())
         if self._seen_when_held < 0 and not self._activity:
             self._seen_when_held = len(rows)

@@ -43,7 +43,7 @@ class UnitsView(View):
         self._drawn, self._units = state, snapshot.figures["units"]
         self.fit_list(len(self._units))
         if selected:  # a new unit may have come in above it
-            lines.cursor = [unit["unit"] for unit in self._units].index(selected["unit"])
+            lines.select([unit["unit"] for unit in self._units].index(selected["unit"]), scrolls=False)
         self._header.show(
             self._line("unit", "health", "asked", "missed", "refused", "damaged", "latency", "recent", "seen", "device")
         )
