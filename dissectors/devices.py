@@ -38,8 +38,11 @@ class Devices:
         self._use(unit, profile)
 
     def profile_of(self, unit: int) -> Profile | None:
-        watch = self._watches.get(unit)
-        return watch.profile if watch else None
+        """A broadcast has the profile of the units that take it, if that is one and the same."""
+        if watch := self._watches.get(unit):
+            return watch.profile
+        takers = {w.profile for w in self._watches.values() if w.profile.rules.broadcast} if unit == BROADCAST else ()
+        return next(iter(takers)) if len(takers) == 1 else None
 
     def interrupt(self) -> None:
         for watch in self._watches.values():
@@ -47,7 +50,7 @@ class Devices:
 
     def on_request(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
         if frame[0] == BROADCAST:
-            return self._on_broadcast(frame)
+            return self._on_broadcast(frame, time, error)
         watch = self._watches.get(frame[0])
         return watch.on_request(frame, time, error) if watch else ()
 
@@ -72,19 +75,19 @@ class Devices:
 
         if profile is None:
             self._watches.pop(unit, None)
-        elif profile is not self.profile_of(unit):
+        elif unit not in self._watches or profile is not self._watches[unit].profile:
             self._watches[unit] = Watch(profile)
 
-    def _on_broadcast(self, frame: bytes) -> Sequence[Note]:
-        deaf = []
+    def _on_broadcast(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
+        deaf, notes = [], []
         for unit, watch in sorted(self._watches.items()):
             if watch.profile.rules.broadcast is False:
                 deaf.append(f"unit {unit} ({watch.profile.id})" if unit != BROADCAST else watch.profile.id)
             elif watch.profile.rules.broadcast:
-                watch.on_broadcast(frame)
-        if not deaf:
-            return ()
-        return (Note("broadcast-unsupported", f"{', '.join(deaf)} take{'s' * (len(deaf) == 1)} no broadcasts"),)
+                notes += watch.on_broadcast(frame, time, error)
+        if deaf:
+            notes.append(Note("broadcast-unsupported", f"{', '.join(deaf)} take{'s' * (len(deaf) == 1)} no broadcasts"))
+        return list(dict.fromkeys(notes))
 
     def _identify(self, unit: int, frame: bytes) -> Sequence[Note]:
         objects = {name: text.strip("\0 ") for name, text in identification(frame).items()}

@@ -6,3 +6,7 @@ from typing import NamedTuple
 class Note(NamedTuple):
     code: str  # stable, for scripts
     text: str
+
+
+# In the text of a note whose cause may be that the master counts addresses from 1.
+WRONG_BASE = "the wrong base"

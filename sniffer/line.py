@@ -19,6 +19,7 @@ class Line:
     format: str = "8N1"  # data bits, parity, stop bits
     # Found from a file's times, which show how long a character is but not what its bits are.
     is_measured: bool = field(default=False, compare=False)
+    is_assumed: bool = field(default=False, compare=False)  # a file that shows nothing gets the default
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[78][NEOMS][12]", self.format):
@@ -27,7 +28,9 @@ class Line:
             raise ValueError(f"{self.baud} is not a baud rate between 50 and 12000000")
 
     def __str__(self) -> str:
-        return f"{self.baud} baud with {self.bits}-bit characters" if self.is_measured else f"{self.baud} {self.format}"
+        if self.is_measured:
+            return f"{self.baud} baud with {self.bits}-bit characters"
+        return f"{self.baud} {self.format}{' assumed' * self.is_assumed}"
 
     @property
     def data_bits(self) -> int:

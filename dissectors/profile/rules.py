@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dissectors.modbus.access import Data, Span, data_read, data_written, read_span, write_span
 from dissectors.modbus.describe import function_name, span_text
 from dissectors.modbus.functions import is_exception
-from dissectors.notes import Note
+from dissectors.notes import WRONG_BASE, Note
 from dissectors.profile.keepalive import KeepAlives
 from dissectors.profile.model import Profile
 from dissectors.profile.register import BitField, Block, Limit, Register
@@ -33,6 +33,7 @@ class Watch:
         self._doubts: dict[_Scope, dict[str, str]] = {}  # why its data is not to be trusted, by field
         self._read_at: dict[bytes, int] = {}
         self._spans: set[Span] = set()
+        self._objections = 0  # how many of them do not fit as they are
         self._shifts = {-1, 1}  # under which every span so far lies in the map
 
     def interrupt(self) -> None:
@@ -78,9 +79,13 @@ class Watch:
             notes += self._unclear(data, values)
         return notes
 
-    def on_broadcast(self, frame: bytes) -> None:
-        if data := data_written(frame):
+    def on_broadcast(self, frame: bytes, time: int | None, error: int) -> list[Note]:
+        """It gets no reply, so a write that breaks no rule is taken to have worked."""
+        data = data_written(frame)
+        notes = self.on_request(frame, time, error) if data else []
+        if data and not notes:
             self._remember(self.profile.decode(data, is_write=True))
+        return notes
 
     # Requests
 
@@ -107,6 +112,7 @@ class Watch:
         span = span._replace(quantity=min(span.quantity, _LONGEST_SPAN))
         if span not in self._spans and len(self._spans) < _MOST_REMEMBERED:
             self._spans.add(span)
+            self._objections += self._objects_to(span, 0, is_write=is_write)
             self._shifts = {s for s in self._shifts if not self._objects_to(span, s, is_write=is_write)}
         if profile.rules.complete and (missing := profile.unmapped(span)):
             is_run = missing[-1] - missing[0] == len(missing) - 1
@@ -131,11 +137,11 @@ class Watch:
         if len(self._shifts) != 1:
             return ""
         side, cause = ("lower", "from 1, and the wire from 0") if -1 in self._shifts else ("higher", "one too low")
-        if len(self._spans) == 1:
-            return f"; one address {side} it would fit, so the master may use the wrong base"
+        if self._objections < 2:
+            return f"; one address {side} it would fit, so the master may use {WRONG_BASE}"
         return (
             f"; all {len(self._spans)} different requests fit the map one address {side}, "
-            f"so the master uses the wrong base: it counts {cause}"
+            f"so the master uses {WRONG_BASE}: it counts {cause}"
         )
 
     def _check_values(self, values: list[Value]) -> Iterator[Note]:
@@ -209,7 +215,7 @@ class Watch:
             found = [(v.address, text) for v in values if (text := ambiguous.get((data.table, v.address)))]
             if found:
                 address, meanings = found[0]
-                more = f"; so do {', '.join(str(a) for a, _ in found[1:])}" if found[1:] else ""
+                more = f"; the same goes for {', '.join(str(a) for a, _ in found[1:])}" if found[1:] else ""
                 yield Note("ambiguous-firmware", f"{address} depends on the firmware: {meanings}{more}")
 
     def _explain(self, code: int, request: bytes, request_notes: Sequence[Note]) -> Iterator[Note]:

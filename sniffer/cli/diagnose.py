@@ -41,6 +41,8 @@ def diagnose(
     from sniffer.report.figures import Diagnosis
 
     chosen = Options(**given)
+    if html == "-":
+        raise click.UsageError("--html needs a file name")
     if html is not None:
         check_destination(html, files, force=chosen.force)
     devices = chosen_devices(chosen, console.say)

@@ -70,6 +70,8 @@ def run(open_source: Callable[[Say], Source], options: Options, inputs: Sequence
         if options.output_format or sys.stdout.isatty():
             raise click.UsageError("-w - needs standard output for itself: pipe it to a program, without --format")
     elif options.write is not None:
+        if options.write.lower().endswith((".csv", ".txt", ".log", ".json", ".jsonl")):
+            raise click.UsageError(f"-w writes pcapng or pcap; for text, use --format and > {options.write}")
         check_destination(options.write, inputs, force=options.force)
     say = _Messages()
     devices = chosen_devices(options, say)
@@ -197,7 +199,8 @@ def _show(session: Session, say: _Messages, options: Options) -> None:
 
 def _sum_up(session: Session) -> None:
     tally, source = session.tally, session.source
-    saved = f"; saved in {session.writer.path}" if session.writer and session.writer.path != STANDARD_OUTPUT else ""
+    path = session.writer.path if session.writer and session.writer.path != STANDARD_OUTPUT else None
+    saved = f"; saved in {path}" if path else ""
     if source.is_live and not tally.records:
         console.say(f"heard nothing on {source.name}; check the wiring, and that the master is polling{saved}")
     elif not tally.records:
@@ -213,5 +216,5 @@ def _sum_up(session: Session) -> None:
         from sniffer.report.figures import Diagnosis
         from sniffer.report.text import summary_lines
 
-        for line in summary_lines(Diagnosis.of(source.name, source.line, session.observer.stats).figures()):
+        for line in summary_lines(Diagnosis.of(source.name, source.line, session.observer.stats).figures(), path):
             console.say(line)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dissectors.modbus.functions import BROADCAST, FUNCTIONS
+from dissectors.modbus.functions import BROADCAST, FUNCTIONS, reply_start
 from sniffer.diagnosis.damage import Damage, classify, is_overlong
 from sniffer.diagnosis.statistics import (
     MOST_OUTAGES,
@@ -17,6 +17,7 @@ from sniffer.diagnosis.statistics import (
 )
 from sniffer.events import Gap, Kind
 from sniffer.framing.context import GLITCH_BYTES
+from sniffer.pairing.matching import direction_by_form, is_near_copy
 from sniffer.records import Frame, NoResponse, Record
 
 _LONGEST_STRAY = 2
@@ -100,7 +101,9 @@ class Observer:
     def _add_request(self, frame: Frame) -> None:
         stats, before = self.stats, self._attempt
         stats.requests += 1
-        pause = _since(self._previous_end, frame)
+        # After damaged bytes, the pause may be that between a request and its echo.
+        is_after_damage = self._previous is not None and self._previous.kind is Kind.CORRUPT
+        pause = None if is_after_damage else _since(self._previous_end, frame)
         if pause is not None:
             stats.request_gap.add(pause)
         self._measure_wait(frame)
@@ -147,6 +150,8 @@ class Observer:
         attempt.unit.cut_short += wait < 2 * (attempt.unit.first_try_latency.max + following.error)
         if following.retry_of is not None:
             stats.retry_waits.add(wait)
+            if direction_by_form(following.data) is None:
+                attempt.unit.copy_retry_waits.add(wait)
         elif wait < stats.latency.max and wait < stats.latency.quantile(0.9):
             # One master has one timeout, and this one has been seen to wait longer.
             stats.interruptions.add(following)
@@ -169,6 +174,8 @@ class Observer:
             unit.recent_latencies.append(latency)
         unit.last_heard = frame.start
         self._end_outage(unit)
+        if attempt and any(note.code == "slow-reply" for note in frame.notes):
+            self._take_back_miss(attempt)
         if attempt and attempt.request is request and attempt.outcome in (None, Outcome.DAMAGED):
             self._add_answer(frame, attempt)
         elif any(note.code == "second-reply" for note in frame.notes) and unit.unit not in self._recent_misses(frame):
@@ -220,6 +227,15 @@ class Observer:
         run, polls = unit.missing_run, attempt.earlier_tries % 3 == 0
         unit.missing_run = Outage(run.first if run else request, request, (run.polls if run else 0) + polls, False)
 
+    def _take_back_miss(self, attempt: _Attempt) -> None:
+        unit = attempt.unit
+        attempt.outcome = self._unanswered = None
+        unit.misses.count -= 1
+        unit.misses.examples = [frame for frame in unit.misses.examples if frame is not attempt.request]
+        unit.missed_polls -= attempt.earlier_tries == 0
+        if attempt.poll:
+            attempt.poll.misses -= 1
+
     def _add_damaged(self, frame: Frame) -> None:
         stats, request, attempt = self.stats, frame.request, self._attempt
         kind = classify(frame.data, request.data if request else None)
@@ -228,6 +244,7 @@ class Observer:
         stats.overlong += kind is Damage.GARBLED and is_overlong(frame.data, request.data if request else None)
         self._measure_wait(frame)
         suspects = self._recent_misses(frame) if kind is Damage.GARBLED else []
+        self._add_garbled_late_reply(frame, suspects)
         if request is None or attempt is None:
             stats.damaged_requests.add(frame)
             stats.damaged_request_kinds[kind] += 1
@@ -245,6 +262,22 @@ class Observer:
             if kind is Damage.GARBLED and delay and usual.count >= 3 and delay > 3 * usual.median + 2 * frame.error:
                 unit.slow_and_garbled.add(delay)
             self._mark(unit.unit, frame, Outcome.DAMAGED)
+
+    def _add_garbled_late_reply(self, frame: Frame, suspects: list[int]) -> None:
+        """Whichever of two colliding frames began first keeps its header."""
+        for address in suspects:
+            missed = self._aftermath[address][0]
+            is_due_anyway = frame.request is not None and frame.request.data[0] == address
+            if (
+                not is_due_anyway
+                and frame.data[2:]
+                and frame.data.startswith(reply_start(missed.data)[:3])
+                and not is_near_copy(frame.data, missed.data)
+            ):
+                unit = self.stats.units[address]
+                unit.late_and_garbled.add(frame)
+                if (latency := _since(missed.end, frame)) is not None:
+                    unit.late_latency.add(latency)
 
     def _add_noise(self, frame: Frame) -> None:
         stats, data, previous, attempt = self.stats, frame.data, self._previous, self._attempt

@@ -87,6 +87,7 @@ class UnitStats:
     misses_with_stray: int = 0
     requests_with_stray: int = 0
     late: Sightings = field(default_factory=Sightings)
+    late_and_garbled: Sightings = field(default_factory=Sightings)  # collisions that begin like its late reply
     second_replies: Sightings = field(default_factory=Sightings)
     damaged: Sightings = field(default_factory=Sightings)
     damage_kinds: Counter[Damage] = field(default_factory=Counter)
@@ -97,6 +98,7 @@ class UnitStats:
     last_heard: int | None = None
     first_try_latency: Distribution = field(default_factory=Distribution)
     retry_latency: Distribution = field(default_factory=Distribution)
+    copy_retry_waits: Distribution = field(default_factory=Distribution)  # before retries that could be replies
     late_latency: Distribution = field(default_factory=Distribution)
     # The silence before a request, by what became of it.
     pause_when_answered: Distribution = field(default_factory=Distribution)

@@ -1,6 +1,6 @@
 """What a format's reader gives back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from sniffer.events import Event
@@ -21,3 +21,4 @@ class Capture:
     line: Line | None = None  # where the file states or shows it
     is_timed: bool = True
     devices: Mapping[int, str] = field(default_factory=dict)
+    outruns: Callable[[Line], bool] = lambda line: False  # do its bytes come faster than this line allows?

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from dissectors.encoding import encoding_of
 from sniffer.events import Chunk, Event, Gap
 from sniffer.formats.capture import Capture, DamagedFile
-from sniffer.framing.pace import measure_line
+from sniffer.framing.pace import measure_line, outruns
 from sniffer.line import SECOND
 
 MAX_LINE = 2**20
@@ -52,8 +52,8 @@ def read(stream: BufferedReader) -> Capture:
         if not size:
             raise
         events = _raising(error)
-    line = measure_line([event for event in sample if isinstance(event, Chunk)])
-    return Capture(chain(sample, events), line)
+    chunks = [event for event in sample if isinstance(event, Chunk)]
+    return Capture(chain(sample, events), measure_line(chunks), outruns=partial(outruns, chunks))
 
 
 def dump(chunks: Iterable[Chunk]) -> Iterator[str]:
@@ -101,6 +101,8 @@ def _events(lines: Iterator[tuple[int, str]]) -> Iterator[Event]:
             yield Gap(time, f"the time goes back at line {number}")
         latest = time
         yield Chunk(time, data)
+    if problems and latest is None:
+        raise DamagedFile(f"{first_problem}; no row could be read (times are in seconds)")
     if problems:
         skipped = f"{problems} such lines were" if problems > 1 else "that line was"
         raise DamagedFile(f"{first_problem}; {skipped} left out, and the rest was read")

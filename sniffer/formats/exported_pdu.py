@@ -46,7 +46,13 @@ class Settings(NamedTuple):
 
     def as_json(self) -> dict[str, object]:
         devices = {str(unit): profile_id for unit, profile_id in self.devices.items()}
-        return {"baud": self.line.baud, "line": self.line.format, "measured": self.line.is_measured, "devices": devices}
+        return {
+            "baud": self.line.baud,
+            "line": self.line.format,
+            "measured": self.line.is_measured,
+            "assumed": self.line.is_assumed,
+            "devices": devices,
+        }
 
 
 def _tag(number: int, value: bytes) -> bytes:
@@ -101,7 +107,12 @@ def unpack(packets: Iterator[Packet]) -> Capture:
     settings = _json(tags)
     if "baud" in settings:
         try:
-            capture.line = Line(int(settings["baud"]), str(settings["line"]), bool(settings.get("measured")))
+            capture.line = Line(
+                int(settings["baud"]),
+                str(settings["line"]),
+                bool(settings.get("measured")),
+                bool(settings.get("assumed")),
+            )
             capture.devices = {int(unit): str(name) for unit, name in settings["devices"].items()}
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
             raise DamagedFile("the line settings in its first packet are damaged") from None

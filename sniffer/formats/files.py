@@ -164,16 +164,17 @@ class FileSource:
         line = capture.line or Line()
         if line.is_measured and self._baud not in (None, line.baud):
             line = Line()
-        return Line(
-            self._baud or line.baud, self._line_format or line.format, line.is_measured and not self._line_format
-        )
+        is_assumed = self._baud is None and (capture.line is None or line.is_assumed)
+        is_measured = line.is_measured and not self._line_format
+        return Line(self._baud or line.baud, self._line_format or line.format, is_measured, is_assumed)
 
     def _describe_line(self, capture: Capture) -> str:
         line, found = self._line_of(capture), capture.line
         if not capture.is_timed:
             return "no times"
         if found is None:
-            return str(line) if self._baud else f"{line} assumed (--baud sets it)"
+            too_fast = ", but its bytes come faster than that" if capture.outruns(line) else ""
+            return f"{line}{too_fast}" + (" (--baud sets it)" if too_fast or not self._baud else "")
         if found.is_measured and line.baud != found.baud:
             return f"{line} as given, but its times show {found}"
         return f"{line}, going by its times" if found.is_measured and not self._baud else str(line)

@@ -1,14 +1,15 @@
 """Finds the baud rate of a chunk log from the pace of the reads inside its intact frames."""
 
 from bisect import bisect_left, bisect_right
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from math import log
 
 from sniffer.events import Chunk
 from sniffer.framing.framer import Framer
-from sniffer.line import STANDARD_BAUD_RATES, Line
+from sniffer.line import MILLISECOND, STANDARD_BAUD_RATES, Line
 
 _LEAST_SAMPLES = 3
+_RECEIVER_DELAY = 5 * MILLISECOND
 # Standard rates are at least 33 % apart, and an eleventh bit adds 10 %.
 _RATE_TOLERANCE = 0.16
 _BIT_TOLERANCE = 0.03
@@ -32,6 +33,12 @@ def measure_line(chunks: list[Chunk]) -> Line | None:
     if distance(eleven_bits) < _BIT_TOLERANCE and spread < 2 * _BIT_TOLERANCE:
         return eleven_bits
     return ten_bits if distance(ten_bits) < _RATE_TOLERANCE else None
+
+
+def outruns(chunks: list[Chunk], line: Line) -> bool:
+    """Do many reads hold more bytes than this line could have carried since the read before?"""
+    excesses = (len(b.data) * line.char_time - ((b.time or 0) - (a.time or 0)) for a, b in pairwise(chunks))
+    return sum(excess > _RECEIVER_DELAY for excess in excesses) > max(2, len(chunks) // 10)
 
 
 def _paces(chunks: list[Chunk]) -> list[tuple[int, float]]:

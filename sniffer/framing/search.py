@@ -150,6 +150,8 @@ class Search:
         """A frame followed by 00 passes both ways. Where only that differs, the commoner cause wins."""
         window = self._window
         for match in preferred_first:
+            if match.after is Edge.UNKNOWN:
+                return match  # so that the search waits for what follows it
             is_zero_next = window.data[match.end : match.end + 1] == b"\0"
             if is_zero_next and match.end + MIN_FRAME <= len(window.data) and self._ruled(match.end)[0]:
                 return match._replace(points=best.points)  # the 00 is a broadcast's address

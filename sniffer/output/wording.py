@@ -79,7 +79,11 @@ def time_quality(error: int | None) -> str:
 
 
 def tally_text(tally: Tally) -> str:
-    parts = [f"{tally.intact} frames", f"{tally.damaged} damaged", f"{tally.unanswered} unanswered"]
+    parts = [
+        f"{tally.intact} frame{'s' * (tally.intact != 1)}",
+        f"{tally.damaged} damaged",
+        f"{tally.unanswered} unanswered",
+    ]
     if tally.noise_bytes:
         parts.append(f"{tally.noise_bytes} noise bytes")
     if tally.gaps:

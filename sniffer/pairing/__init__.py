@@ -4,5 +4,6 @@ pairer        pairs the frames: retries, late replies, missing replies
 direction     decides who sent a frame, from its form, the conversation and the time
 matching      what bytes alone say: their direction, and the request they answer
 conversation  the latest request, and the older ones that may still be answered
+hindsight     learns from how each exchange ended
 habits        what the bus has shown about its latencies, its master's timeout and its echo
 """

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from sniffer.line import SECOND
-from sniffer.pairing.habits import Habits
+from sniffer.pairing.habits import SIGHTINGS, Habits
 from sniffer.pairing.matching import answers
 from sniffer.records import Frame
 
@@ -24,6 +24,9 @@ class Exchange:
     reply: Frame | None = None
     is_echoed: bool = False
     is_garbled: bool = False  # damaged bytes came where the reply was due
+    retried_after: int | None = None  # how long the master waited in vain before this retry
+    before: "Exchange | None" = None  # the one before it, which has let go of its own
+    is_doubtful: bool = False  # it may be no request at all, so nothing can be a late reply to it
 
 
 class Conversation:
@@ -32,6 +35,11 @@ class Conversation:
         self.exchange: Exchange | None = None
         self.overdue: deque[Frame] = deque(maxlen=_MOST_OVERDUE)
         self.previous: Frame | None = None  # the latest record that is not noise
+        self.began_mid_frame = False
+        self.alike: deque[tuple[bytes, bytes]] = deque(maxlen=SIGHTINGS)  # exchanges that could be read backwards
+        self.is_out_of_step = False  # the next frame that could be a reply is a request
+        self.has_turned = False
+        self.triples = 0
 
     def forget(self) -> None:
         self.exchange = self.previous = None
@@ -40,7 +48,8 @@ class Conversation:
     def is_in_time(self, frame: Frame, exchange: Exchange) -> bool:
         """Was the master still waiting when `frame` began? Without times, it is taken to be."""
         delay = delay_of(frame, exchange.last_end)
-        return delay is None or self.habits.is_in_time(exchange.request.data[0], delay, frame.error)
+        asked = exchange.request.data
+        return delay is None or self.habits.is_in_time(asked[0], delay, frame.error, could_be_retry=frame.data == asked)
 
     def overdue_request(self, reply: Frame) -> Frame | None:
         """The unanswered request that `reply` fits: the newest, or the one that the unit's habit points to."""

@@ -9,7 +9,7 @@ from dissectors.modbus.functions import BROADCAST, FUNCTIONS, expects_reply, fun
 from sniffer.events import Cut, Kind
 from sniffer.line import MILLISECOND, Line
 from sniffer.pairing.conversation import Conversation, Exchange, delay_of
-from sniffer.pairing.matching import answers, direction_by_form, is_malformed
+from sniffer.pairing.matching import answers, direction_by_form, is_malformed, is_near_copy
 from sniffer.records import Frame
 
 # No master retries this fast, however coarse the times are.
@@ -23,6 +23,8 @@ def direction_of(frame: Frame, talk: Conversation, line: Line, following: Cut | 
     by_form = direction_by_form(data)
     if by_form is Kind.RESPONSE:
         return by_form
+    if talk.is_out_of_step and by_form is None:
+        return Kind.REQUEST
     if exchange is None or not exchange.is_open:
         is_reply = by_form is None and (_follows_its_damaged_request(frame, talk) or _is_late_reply(frame, talk))
         return Kind.RESPONSE if is_reply else Kind.REQUEST
@@ -67,21 +69,30 @@ def _is_reply(frame: Frame, talk: Conversation, exchange: Exchange, following: C
         return delay is not None and delay < _SLOWEST_BROADCAST_REPLY and data[0] == BROADCAST
     if delay is None:
         return data == asked or function is None or not (is_copied and function.writes)
-    if talk.habits.timeout is None:
-        if data != asked and function is not None and not is_copied:
-            return True
-        if data == asked and talk.habits.is_slow(data[0], delay, frame.error) and following:
-            verdict = _by_sequel(frame, delay, following)
-            if verdict is not None:
-                return verdict is Kind.RESPONSE
+    habits = talk.habits
+    if data == asked and exchange.retried_after and is_same_wait(delay, exchange.retried_after, frame.error):
+        return False  # a third try, as long after the second as that came after the first
+    if habits.timeout is None and habits.longest_timeout is None and data != asked and function and not is_copied:
+        return True
+    if habits.timeout is None and data == asked and following and habits.is_slow(data[0], delay, frame.error):
+        verdict = _by_sequel(frame, delay, following)
+        if verdict is not None:
+            return verdict is Kind.RESPONSE
     return talk.is_in_time(frame, exchange)
 
 
+def is_same_wait(one: int, other: int, error: int) -> bool:
+    return abs(one - other) <= min(other // 8 + error, other // 3)
+
+
 def _by_sequel(copy: Frame, delay: int, following: Cut) -> Kind | None:
-    """What soon follows a slow copy tells a retry, which is answered, from a slow reply, which is not."""
+    """What follows a slow copy. A retry is answered or tried again; after a reply, the master goes on at once."""
     if following.kind is not None or following.start is None or copy.end is None:
         return None
-    if following.start - copy.end > delay // 2:
+    waited = following.start - copy.end
+    if following.data == copy.data and is_same_wait(waited, delay, copy.error):
+        return Kind.REQUEST
+    if waited > delay // 2:
         return None
     return Kind.REQUEST if answers(following.data, copy.data) else Kind.RESPONSE
 
@@ -94,7 +105,8 @@ def _is_late_reply(frame: Frame, talk: Conversation) -> bool:
         return False
     # A master sends nothing while it waits for another unit.
     is_master_waiting = exchange.is_open and not exchange.is_garbled and expects_reply(exchange.request.data)
-    if is_master_waiting and talk.habits.timeout is not None and talk.is_in_time(frame, exchange):
+    knows_timeout = talk.habits.timeout is not None or talk.habits.longest_timeout is not None
+    if is_master_waiting and knows_timeout and talk.is_in_time(frame, exchange):
         return True
     return talk.habits.is_as_late_as_before(frame.data[0], delay, frame.error)
 
@@ -105,7 +117,6 @@ def _follows_its_damaged_request(frame: Frame, talk: Conversation) -> bool:
     if damaged is None or damaged.kind is not Kind.CORRUPT or damaged.request is not None:
         return False
     delay = delay_of(frame, damaged.end)
-    if delay is None or len(damaged.data) != len(frame.data):
+    if delay is None or not is_near_copy(damaged.data, frame.data):
         return False
-    differences = sum(a != b for a, b in zip(damaged.data, frame.data, strict=True))
-    return differences <= 2 and talk.habits.is_as_prompt_as_before(frame.data[0], delay, frame.error)
+    return talk.habits.is_as_prompt_as_before(frame.data[0], delay, frame.error)

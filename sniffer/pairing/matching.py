@@ -49,3 +49,7 @@ def resembles_reply(damaged: bytes, request: bytes) -> bool:
     if len(start) > 2 and same >= len(start) - 1:
         return True
     return len(damaged) >= 2 and damaged[0] == request[0] and damaged[1] & ~EXCEPTION_BIT == request[1]
+
+
+def is_near_copy(damaged: bytes, frame: bytes) -> bool:
+    return len(damaged) == len(frame) and sum(a != b for a, b in zip(damaged, frame, strict=True)) <= 2

@@ -2,7 +2,7 @@
 
 Rules:
 - Each cut becomes one frame record at once, and is never revised.
-- A request gets a no-response record when the master sends the next one, or after `LONGEST_WAIT`. A request
+- A request gets a no-response record when the master sends the next one, or after a long silence. A request
   that is waiting when the input ends gets none: nobody knows.
 - A reply belongs to the request that it fits, even if the master has since moved on.
 - A cut that comes with its kind, from a saved capture, keeps it and is paired as it was the first time.
@@ -13,17 +13,20 @@ from dissectors.notes import Note
 from sniffer.events import Cut, Gap, Kind
 from sniffer.line import SECOND, Line
 from sniffer.pairing.conversation import Conversation, Exchange, delay_of
-from sniffer.pairing.direction import SHORTEST_TIMEOUT, direction_of
-from sniffer.pairing.matching import answers, direction_by_form, is_malformed, resembles_reply
+from sniffer.pairing.direction import direction_of
+from sniffer.pairing.habits import Habits
+from sniffer.pairing.hindsight import learn
+from sniffer.pairing.matching import answers, is_malformed, is_near_copy, resembles_reply
 from sniffer.records import Frame, NoResponse, Record
 
-LONGEST_WAIT = 5 * SECOND
+_FIRST_WAIT = 5 * SECOND
+LONGEST_WAIT = 60 * SECOND  # on a bus that has shown slower replies
 # A reply under another address is believed after it has been seen this often in a row.
 _ALIAS_SIGHTINGS = 3
 # The notes that are given here. All others come from a unit's profile.
 NOTE_CODES = frozenset(
     {"late-reply", "second-reply", "reply-mismatch", "other-unit", "broadcast-answered", "wide-byte-count"}
-    | {"malformed", "crc-swapped"}
+    | {"malformed", "crc-swapped", "slow-reply"}
 )
 _MALFORMED = Note("malformed", "the CRC is right, but the length is wrong for this function")
 
@@ -32,6 +35,7 @@ class Pairer:
     def __init__(self, line: Line) -> None:
         self.line = line
         self.count = 0
+        self._patience = _FIRST_WAIT
         self._talk = Conversation()
         self._habits = self._talk.habits
         self._aliases: dict[int, tuple[int, int]] = {}  # polled unit: (answering unit, sightings)
@@ -55,6 +59,8 @@ class Pairer:
             self._add_echo(frame)
         elif kind is Kind.CORRUPT:
             self._add_corrupt(frame, out)
+        if self.count == 1:
+            self._talk.began_mid_frame = not frame.is_intact
         if kind is not Kind.NOISE:
             self._talk.previous = frame
         out.append(frame)
@@ -64,7 +70,7 @@ class Pairer:
         exchange = self._talk.exchange
         if exchange is None or not exchange.is_open or now is None or exchange.last_end is None:
             return
-        if now - exchange.last_end > LONGEST_WAIT:
+        if now - exchange.last_end > self._patience:
             self._give_up(exchange, out)
 
     def interrupt(self, gap: Gap, out: list[Record]) -> None:
@@ -74,39 +80,28 @@ class Pairer:
         out.append(gap)
 
     def _add_request(self, frame: Frame, out: list[Record]) -> None:
-        exchange = self._talk.exchange
-        if exchange and exchange.reply is None and expects_reply(exchange.request.data):
-            if frame.data == exchange.request.data:
-                frame.retry_of = exchange.request.n
-            if exchange.is_open:
-                self._learn_from_silence(exchange, frame)
-                self._give_up(exchange, out)
+        talk = self._talk
+        ended, started = talk.exchange, Exchange(frame, frame.end)
+        if talk.is_out_of_step:  # what seemed to be waiting was the reply to the frame before it
+            talk.is_out_of_step, ended = False, None
+            self._habits = talk.habits = Habits()
+        if ended:
+            if ended.reply is None and frame.data == ended.request.data and expects_reply(frame.data):
+                frame.retry_of = ended.request.n
+                started.retried_after = None if ended.is_garbled else delay_of(frame, ended.last_end)
+            learn(talk, ended, frame, self.line)
+            if ended.is_open:
+                self._give_up(ended, out)
+            started.before, ended.before = ended, None
         if is_malformed(frame.data):
             frame.notes += (_MALFORMED,)
-        self._talk.exchange = Exchange(frame, frame.end)
-
-    def _learn_from_silence(self, exchange: Exchange, following: Frame) -> None:
-        """How long the master waited is its timeout, unless the "request" was itself misread."""
-        request, overdue = exchange.request, self._talk.overdue
-        waited = delay_of(following, exchange.last_end)
-        if waited is None or exchange.is_garbled:
-            return
-        if direction_by_form(request.data) is None:
-            if following.retry_of is not None:
-                return  # this could be a slow reply, and would then vouch for itself
-            first_try = overdue[-1] if overdue and overdue[-1].n == request.retry_of else None
-            delay = delay_of(request, first_try.end) if first_try else None
-            if delay is not None and waited < delay // 2:
-                # The master did not wait for this "retry": it was a slow reply. The next is known as one.
-                self._habits.saw_reply(request.data[0], delay)
-                return
-        if waited > self.line.frame_gap + max(following.error, SHORTEST_TIMEOUT):
-            self._habits.saw_timeout(waited)
+        talk.exchange = started
 
     def _give_up(self, exchange: Exchange, out: list[Record]) -> None:
         exchange.is_open = False
         if expects_reply(exchange.request.data) and not exchange.is_garbled:
-            self._talk.overdue.append(exchange.request)
+            if not exchange.is_doubtful:
+                self._talk.overdue.append(exchange.request)
             out.append(NoResponse(exchange.request))
 
     def _add_echo(self, frame: Frame) -> None:
@@ -142,6 +137,7 @@ class Pairer:
         if (latency := delay_of(frame, exchange.last_end)) is not None:
             habits.saw_reply(request.data[0], latency)
         if not exchange.is_echoed and frame.data != request.data:
+            self._talk.triples = 0
             # Without times an echo looks like a retry, but no bus always answers the second try only.
             is_suspect = latency is None and request.retry_of == request.n - 1
             habits.echo_streak = habits.echo_streak + 1 if is_suspect else 0
@@ -152,14 +148,19 @@ class Pairer:
         exchange = self._talk.exchange
         self._talk.overdue.remove(request)
         frame.request = request
-        if (latency := frame.latency) is not None:
+        latency = frame.latency
+        if exchange and exchange.request is request and self._talk.previous is request and latency is not None:
+            # It was rtusniff that gave up, not the master. It waits longer from now on.
+            exchange.reply = frame
+            self._habits.saw_reply(request.data[0], latency)
+            self._patience = min(max(self._patience, 2 * latency), LONGEST_WAIT)
+            frame.notes += (Note("slow-reply", f"request {request.n} is answered after all, before the master's next"),)
+            return
+        if latency is not None:
             self._habits.saw_late_reply(request.data[0], latency)
         if exchange and exchange.request is request:
             exchange.reply = frame
-            text = f"answers request {request.n}, after it had been given up"
-        else:
-            text = f"answers request {request.n}, after the master had sent another"
-        frame.notes += (Note("late-reply", text),)
+        frame.notes += (Note("late-reply", f"answers request {request.n}, after the master had sent another"),)
 
     def _pair_second_reply(self, frame: Frame, exchange: Exchange, first: Frame, overdue: Frame | None) -> None:
         """Two units share the address, or the first reply was the late one to an earlier try."""
@@ -203,6 +204,13 @@ class Pairer:
             frame.notes += (Note("crc-swapped", "the CRC is right, but its bytes are in the wrong order"),)
         exchange = self._talk.exchange
         if exchange is None or not exchange.is_open or not expects_reply(exchange.request.data):
+            return
+        if (
+            self._habits.echo_streak
+            and self._talk.previous is exchange.request
+            and is_near_copy(frame.data, exchange.request.data)
+        ):
+            exchange.is_echoed, exchange.last_end = True, frame.end
             return
         if frame.start is None:
             is_reply = resembles_reply(frame.data, exchange.request.data)

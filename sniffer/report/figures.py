@@ -67,6 +67,7 @@ class Diagnosis:
 
     def _bus(self) -> Figures:
         stats = self.stats
+        is_overfull = self.line.is_assumed and stats.busy_for > 0.95 * stats.heard_for  # so the baud rate is wrong
         # Two masters fill each other's waits, so neither one's habits can be read off.
         has_one_master = all(finding.code != "multiple-masters" for finding in self.findings)
         return {
@@ -85,7 +86,9 @@ class Diagnosis:
             "noise_bytes": stats.noise_bytes,
             "gaps": stats.gaps,
             "unlisted_requests": stats.unlisted_requests,
-            "load_percent": round(100 * stats.busy_for / stats.heard_for, 1) if stats.heard_for else None,
+            "load_percent": round(100 * stats.busy_for / stats.heard_for, 1)
+            if stats.heard_for and not is_overfull
+            else None,
             "cycle_ms": _ms(stats.cycle_time),
             "timeout_ms": _ms(stats.timeout) if has_one_master else None,
             "retries": stats.retries if has_one_master else None,

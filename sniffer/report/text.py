@@ -45,7 +45,7 @@ def duration_text(milliseconds: float | None, *, whole: bool = False) -> str:
 
 
 def bus_facts(bus: Figures) -> list[str]:
-    facts = [f"{bus['frames']} frames"]
+    facts = [f"{bus['frames']} frame{'s' * (bus['frames'] != 1)}"]
     if bus["duration_s"] is None:
         facts.append("no times")
     else:
@@ -78,7 +78,9 @@ def symptoms_text(finding: Figures) -> str:
     units: dict[str, list[str]] = {}
     for symptom in finding["symptoms"]:
         units.setdefault(symptom["code"], []).extend([] if symptom["unit"] is None else [str(symptom["unit"])])
-    return ", ".join(f"{code} (unit {', '.join(names)})" if names else code for code, names in units.items())
+    return ", ".join(
+        f"{code} (unit {', '.join(dict.fromkeys(names))})" if names else code for code, names in units.items()
+    )
 
 
 def report_lines(figures: Figures, width: int, *, shows_all: bool) -> Iterator[str]:
@@ -110,16 +112,16 @@ def report_lines(figures: Figures, width: int, *, shows_all: bool) -> Iterator[s
     if shows_all:
         yield from _rows(POLL_COLUMNS, [poll_row(poll) for poll in figures["polls"]], "polls", width, shows_all)
     elif figures["polls"]:
-        yield f"--all adds the poll table ({len(figures['polls'])} polls)."
+        yield "--all adds the poll table."
 
 
-def summary_lines(figures: Figures) -> Iterator[str]:
+def summary_lines(figures: Figures, saved_in: str | None) -> Iterator[str]:
     """What ends a live capture: a line for each kind of fault."""
     groups = _alike([finding for finding in figures["findings"] if finding["severity"] != "info"])
     for first, *others in groups:
         yield f"{first['code']}: {first['text']} {_others_text(others) if others else ''}".rstrip()
     if groups:
-        yield "for advice and evidence, run rtusniff diagnose on a capture saved with -w"
+        yield f"for advice and evidence, run: rtusniff diagnose {saved_in or 'FILE (save one with -w)'}"
     elif figures["bus"]["healthy"]:
         yield verdict(figures)
 

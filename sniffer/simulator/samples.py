@@ -26,7 +26,7 @@ _START = 1_767_225_600 * SECOND  # the start of 2026
 
 def make_all(folder: Path) -> None:
     line, rng = Line(), Random(5)
-    wire = takewhile(lambda sent: sent.start < _START + 9 * SECOND, plant.run_plant(line, rng, _START))
+    wire = takewhile(lambda sent: sent.start < _START + 20 * SECOND, plant.run_plant(line, rng, _START))
     _save(folder / "plant.pcapng", receive("usb-1ms", wire, line, rng), Settings(line, plant.DEVICES))
 
     line, rng = Line(19200, "8E1"), Random(1)

@@ -134,7 +134,11 @@ def test_a_limit_follows_the_register_it_names_once_that_was_seen():
 
 def test_broadcasts():
     assert noted(talk("00 06 0302 0032", device=STEAM)) == [(1, "broadcast-unsupported")]
-    assert noted(talk("00 06 01ff 00b4", device=SCM)) == []
+    (broadcast,) = talk("00 06 0dff 00b4", device=SCM)
+    assert not broadcast.notes and [(v.register.name, v.index, v.value) for v in broadcast.values()] == [
+        ("comfort_setpoint", 12, 18)
+    ]
+    assert noted(talk("00 06 0600 0001", device=SCM)) == [(1, "read-only")]
 
 
 def test_a_keepalive_is_noted_when_it_lapses_and_when_it_is_renewed_late():
@@ -169,6 +173,11 @@ def test_a_master_that_counts_from_one():
     frames = talk(*read(1281, 0, 0, 0), *read(257, *range(7)), device=STEAM)
     assert "may use the wrong base" in frames[0].notes[0].text
     assert "all 2 different requests fit the map one address lower" in frames[2].notes[0].text
+
+
+def test_one_request_that_would_fit_shifted_is_only_a_suspicion():
+    frames = talk(*read(258, 1), *read(1282, 0), *read(260, 0, 0, 0, 0), device=STEAM)
+    assert "may use the wrong base" in frames[4].notes[0].text
 
 
 def test_one_bad_address_among_good_ones_is_no_wrong_base():

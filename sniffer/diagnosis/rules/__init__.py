@@ -27,6 +27,7 @@ RULES: tuple[Callable[[BusStats], Iterable[Finding]], ...] = (
     wire.idle_glitch,
     wire.echo,
     units.silent_unit,
+    units.common_outage,
     units.intermittent_unit,
     notes.from_notes,
     units.repeated_exception,

@@ -57,9 +57,12 @@ def _answers_retries_oddly(stats: BusStats, unit: UnitStats) -> bool:
 def late_reply(stats: BusStats) -> Iterator[Finding]:
     # Those hit most come first, as their late replies also spoil other units' transactions.
     for unit in sorted(stats.addressed_units(), key=lambda unit: -unit.late.count - unit.misses.count):
-        collisions = _collisions(stats, unit)
+        seen_colliding = unit.late_and_garbled.count
+        collisions = max(_collisions(stats, unit), seen_colliding if seen_colliding > 1 else 0)
         if unit.late.count < 2 and collisions:
-            yield _finding(stats, unit, collisions, "into the master's next frames, which collide", None)
+            yield _finding(
+                stats, unit, collisions, "into the master's next frames, which collide", unit.late_latency.max or None
+            )
         elif unit.late.count < 2 and stats.timeout is not None and _answers_retries_oddly(stats, unit):
             slowest = stats.timeout + unit.retry_latency.max
             finding = _finding(stats, unit, unit.retry_answers, "only once the master has retried", slowest)
@@ -79,7 +82,7 @@ def _finding(stats: BusStats, unit: UnitStats, count: int, how: str, slowest: in
         numbers |= {"timeout_ms": in_ms(timeout), "slowest_ms": in_ms(slowest), "advised_timeout_ms": setting}
         text += f": it takes up to {ms(slowest)}, and the master waits about {about(timeout)} ms"
         advice = f"Raise the timeout from about {about(timeout)} to at least {setting} ms."
-    frames = unit.late.examples or unit.misses.examples or unit.damaged.examples
+    frames = unit.late.examples or unit.late_and_garbled.examples or unit.misses.examples or unit.damaged.examples
     severity = severity_of(count, unit.requests)
     return Finding("late-reply", severity, unit.unit, text + ".", advice, frames, numbers, _symptoms(stats, unit))
 
@@ -96,13 +99,13 @@ def _symptoms(stats: BusStats, late: UnitStats) -> Callable[[Finding], bool]:
             return other.code == "other-traffic"
         unit = stats.units[other.unit]
         if other.code == "duplicate-address":
-            return unit is late or min(spoiled, unit.damaged_after[late.unit]) >= 0.8 * unit.damaged.count > 0
+            return unit is late or min(spoiled, unit.damaged_after[late.unit]) >= 0.6 * unit.damaged.count > 0
         if other.code not in ("intermittent-unit", "polled-too-soon", "late-reply"):
             return False
         if unit is late:
             return 2 * (unit.late.count + spoiled) >= unit.misses.count or not unit.all_outages()
         # Another unit's requests can be destroyed only by replies that never showed.
         is_few = unit.misses.count <= late.misses.count - late.late.count
-        return is_few and not unit.all_outages() and unit.misses_after[late.unit] >= 0.8 * unit.misses.count
+        return is_few and unit.misses_after[late.unit] >= 0.8 * unit.misses.count
 
     return explains

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from dissectors.modbus.functions import BROADCAST
+from dissectors.notes import WRONG_BASE
 from sniffer.diagnosis.finding import Finding, Severity
 from sniffer.diagnosis.statistics import BusStats
 
@@ -40,6 +41,8 @@ def from_notes(stats: BusStats) -> Iterator[Finding]:
         severity, advice = _ADVICE[code]
         # A later note has had more traffic to go by, as when it says that the master uses the wrong base.
         text = next(note.text for note in seen.examples[-1].notes if note.code == code)
+        if WRONG_BASE in text:
+            advice = "Check a value that you know. If the master is one off, change its address base."
         who = "Broadcasts" if unit == BROADCAST else f"Unit {unit}"
         yield Finding(
             code,

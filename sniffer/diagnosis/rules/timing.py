@@ -107,6 +107,8 @@ def polled_too_soon(stats: BusStats) -> Iterator[Finding]:
         split = _best_split(unit) if unit.misses.count >= 3 else None
         if split is None or split.evidence < _CONVINCING_SPLIT or split.short_missed < 0.4 * split.short:
             continue
+        if unit.pause_when_answered.quantile(0.9) < 1.3 * split.pause:
+            continue  # all its pauses are much the same, so the split is chance
         # The unit needs more than the longest pause that failed; how much more, the bus may not show.
         shortest_good = min(pause for pause in unit.pause_when_answered.buckets if pause > split.pause)
         setting = round_setting(min(shortest_good + stats.error, 3 * (split.pause + stats.error) + 20 * MILLISECOND))

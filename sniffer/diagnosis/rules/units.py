@@ -45,6 +45,11 @@ def silent_unit(stats: BusStats) -> Iterator[Finding]:
             )
         elif unit.pause_when_missed and unit.pause_when_missed.max + stats.error < _HASTY:
             advice += f" It is never given {round_setting(_HASTY)} ms of silence, so try a longer pause too."
+        if unit.copy_retry_waits.count == unit.retries > 0 and abs(unit.retries - unit.polls) <= 1:
+            advice += (
+                f" Each request is followed by one copy, so the unit may instead be healthy and take "
+                f"{about(unit.copy_retry_waits.median)} ms to answer: the master's own error count tells which."
+            )
         text = f"Unit {unit.unit} answers none of {unit.misses.count} requests"
         if stats.timeout is not None:
             text += f", and the master sends nothing for about {about(stats.timeout)} ms after each"
@@ -53,14 +58,47 @@ def silent_unit(stats: BusStats) -> Iterator[Finding]:
         yield Finding("silent-unit", severity, unit.unit, text + ".", advice, unit.misses.examples, numbers)
 
 
+def _misread_slow_replies(unit: UnitStats) -> int:
+    """The misses that came of taking a slow copy for a retry, before the unit was known to answer so slowly."""
+    waits = unit.copy_retry_waits
+    is_as_slow = unit.copied_answers > waits.count and unit.first_try_latency.quantile(0.95) >= 0.8 * waits.median
+    return 2 * waits.count if waits and is_as_slow else 0
+
+
 def _outage_text(outage: Outage) -> str:
     end = moment_text(outage.last) if outage.is_over else "the end of the capture"
     return f"from {moment_text(outage.first)} to {end}"
 
 
+def common_outage(stats: BusStats) -> Iterator[Finding]:
+    """When most units stop together, the cause is what they share."""
+    answering = [unit for unit in stats.addressed_units() if unit.answers]
+    outages = [(unit, outage) for unit in answering for outage in unit.all_outages()]
+
+    def out_with(outage: Outage) -> set[int]:
+        middle = (outage.first.n + outage.last.n) // 2
+        return {unit.unit for unit, other in outages if other.first.n <= middle <= other.last.n}
+
+    longest = [max(unit.all_outages(), key=lambda outage: outage.polls) for unit in answering if unit.all_outages()]
+    widest = max(longest, key=lambda outage: len(out_with(outage)), default=None)
+    if widest is None or len(units := out_with(widest)) < max(2, 2 * len(answering) / 3):
+        return
+    yield Finding(
+        "intermittent-unit",
+        Severity.ERROR,
+        None,
+        f"{len(units)} of {len(answering)} units stop answering together, {_outage_text(widest)}.",
+        "Look at what they share: their supply, the cable between them and the master, a repeater, or one device "
+        "that holds the line.",
+        [widest.first, widest.last],
+        {"units": len(units)},
+        lambda other: other.code == "intermittent-unit" and other.unit in units,
+    )
+
+
 def intermittent_unit(stats: BusStats) -> Iterator[Finding]:
     for unit in stats.addressed_units():
-        misses = unit.misses.count - unit.late.count
+        misses = unit.misses.count - unit.late.count - _misread_slow_replies(unit)
         if misses <= 0 or _is_silent(unit) or unit.unit == BROADCAST:
             continue
         text = f"Unit {unit.unit} misses {share(misses, unit.requests, 'requests')}"

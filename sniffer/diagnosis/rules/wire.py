@@ -9,7 +9,7 @@ from sniffer.diagnosis.statistics import MOST_EXAMPLES, BusStats, UnitStats
 
 _LEAST_BYTES = 32
 _UNLIKELY = 0.002
-_UNTIMED_ECHOES_MISREAD = 3
+_ECHOES_MISREAD = 3
 
 
 def no_frames(stats: BusStats) -> Iterator[Finding]:
@@ -37,6 +37,8 @@ def _stands_out(stats: BusStats, unit: UnitStats, kinds: Sequence[Damage], besid
     own = sum(unit.damage_kinds[kind] for kind in kinds)
     total = sum(stats.damaged_events(kind) - sum(other.damage_kinds[kind] for other in besides) for kind in kinds)
     part = unit.reply_bytes / (stats.bytes - sum(other.reply_bytes for other in besides))
+    # Some interference hits so many bytes, and some so many frames.
+    part = max(part, (unit.answers + unit.damaged.count) / (stats.intact + stats.damaged.count))
     if own == total and len(kinds) > 1:
         return own >= 2 and part**own < 10 * _UNLIKELY
     if kinds == [Damage.LOST_END]:
@@ -46,6 +48,9 @@ def _stands_out(stats: BusStats, unit: UnitStats, kinds: Sequence[Damage], besid
 
 def _suspects(stats: BusStats) -> list[UnitStats]:
     """The units whose damage is their own. Each kind is tested too, so that a noisy line does not hide them."""
+    if stats.damaged_events(Damage.LOST_END) >= max(3, 0.85 * sum(map(stats.damaged_events, Damage))):
+        # Interference does not only ever cut the ends off replies, so units of one make may all do it.
+        return [unit for unit in stats.units.values() if unit.damage_kinds[Damage.LOST_END] >= 2]
     suspects: list[UnitStats] = []
     for unit in sorted(stats.units.values(), key=lambda unit: -unit.damaged.count):
         tests = (list(Damage), [Damage.LOST_END], [Damage.GARBLED])
@@ -92,7 +97,9 @@ def _explains_own_losses(stats: BusStats, unit: UnitStats) -> Callable[[Finding]
     def explains(other: Finding) -> bool:
         if other.code == "noisy-line":  # a doubled reply runs into the next request
             return other.numbers["damaged"] <= unit.second_replies.count
-        return other.code == "other-traffic" or (other.unit == unit.unit and other.code == "intermittent-unit")
+        if other.code == "intermittent-unit" and other.unit == unit.unit:
+            return unit.misses.count <= 2 + unit.damaged.count // 5  # replies too garbled to be recognized
+        return other.code == "other-traffic"
 
     return explains
 
@@ -111,9 +118,12 @@ def noisy_line(stats: BusStats) -> Iterator[Finding]:
     def explains(other: Finding) -> bool:
         if other.code != "intermittent-unit" or other.unit is None:
             return other.code == "other-traffic"
-        # A unit can fail to hear a request that the tap heard well, about as often as the tap fails.
+        # Units can fail to hear requests that the tap heard well. Then all of them do, about as often.
         unit = stats.units[other.unit]
-        return not unit.all_outages() and chance_of_at_least(unit.misses.count, unit.requests, 2 * rate) > _UNLIKELY
+        others = [peer for peer in stats.units.values() if peer is not unit and peer.answers]
+        usual = sum(peer.misses.count for peer in others) / sum(peer.requests for peer in others) if others else rate
+        expected = min(2 * rate, max(rate / 2, 1.5 * usual))
+        return not unit.all_outages() and chance_of_at_least(unit.misses.count, unit.requests, expected) > _UNLIKELY
 
     frames = [*stats.damaged_requests.examples, *(frame for unit in hit for frame in unit.damaged.examples)]
     yield Finding(
@@ -145,7 +155,7 @@ def idle_glitch(stats: BusStats) -> Iterator[Finding]:
     values = ", ".join(f"{value:02X}" for value, _ in stats.stray_values.most_common(3))
     yield Finding(
         "idle-glitch",
-        Severity.WARNING if count >= 3 and count * 100 >= stats.intact else Severity.INFO,
+        Severity.WARNING if count >= max(3, stats.intact / 100, stats.damaged.count / 4) else Severity.INFO,
         None,
         f"Stray bytes ({values}) appear {'once' if count == 1 else f'{count} times'} among {stats.intact} frames.",
         "The line floats while no driver is on. Bias it at one place (about 560 ohms from each wire to its supply "
@@ -158,9 +168,9 @@ def idle_glitch(stats: BusStats) -> Iterator[Finding]:
 
 def echo(stats: BusStats) -> Iterator[Finding]:
     def explains(other: Finding) -> bool:
-        """Without times, the first few echoes pass for retries."""
-        is_few = sum(unit.misses.count for unit in stats.units.values()) <= _UNTIMED_ECHOES_MISREAD
-        return other.code == "intermittent-unit" and not stats.is_timed and is_few
+        """Until the echo is known, the first few pass for retries or replies."""
+        is_few = sum(unit.misses.count for unit in stats.units.values()) <= _ECHOES_MISREAD
+        return other.code == "intermittent-unit" and is_few
 
     if count := stats.echoes.count:
         yield Finding(

@@ -18,7 +18,7 @@ from sniffer.simulator.bus import Poll
 from sniffer.simulator.faults import FAULTS, scenario
 from sniffer.simulator.receivers import receive
 from sniffer.simulator.traffic import request_for
-from tests.support.command import CAPTURES
+from tests.support.command import CAPTURES, rtusniff
 from tests.support.diagnosing import named, stats_of, trial
 from tests.support.wire import flipped, frame, heard
 
@@ -207,3 +207,42 @@ def test_real_recordings(shared):
     assert set(named(findings_in(shared / "real" / "solis-tap.bin"))) == solis
     assert named(findings_in(shared / "real" / "not-modbus.bin")) == [("not-modbus", None)]
     assert findings_in(shared / "real" / "flowmeter.csv") == []
+
+
+def test_a_slow_unit_that_the_master_waits_for_is_healthy():
+    assert diagnosed(*(READ, 5500, REPLY, 50, *GOOD_OTHER) * 4) == []
+
+
+def test_a_write_that_is_either_slow_or_retried_gets_both_causes():
+    write = frame("05 06 0001 0001")
+    (finding,) = diagnosed(*(*GOOD, write, 300, write, 400) * 6, *GOOD)
+    assert finding.code == "silent-unit" and "may instead be healthy and take 300 ms" in finding.advice
+
+
+def test_slow_writes_that_were_misread_at_first_leave_no_fault():
+    write = frame("05 06 0001 0001")
+    assert diagnosed(*(item for ms in (270, 330, 300) * 5 for item in (*GOOD, write, ms, write, 400)), *GOOD) == []
+
+
+def test_units_that_stop_together_are_one_finding():
+    (finding,) = diagnosed(*(*GOOD, *GOOD_OTHER) * 5, *(READ, 300, OTHER, 300) * 5, *GOOD, *GOOD_OTHER)
+    assert (finding.unit, len(finding.symptoms)) == (None, 2) and "2 of 2 units stop answering together" in finding.text
+
+
+def test_truncation_by_every_unit_is_not_noise():
+    cut_short = (READ, 10, REPLY[:-1], 50, OTHER, 10, OTHER_REPLY[:-2], 50)
+    assert named(diagnosed(*(*GOOD, *GOOD_OTHER, *cut_short) * 4)) == [("truncated-reply", 1), ("truncated-reply", 9)]
+
+
+def test_a_late_reply_that_always_collides_is_known_by_its_header():
+    collision = REPLY[:4] + bytes(a & b for a, b in zip(REPLY[4:] + b"\xff" * 3, OTHER, strict=True))
+    (finding,) = diagnosed(*GOOD * 3, *(READ, 300, *GOOD_OTHER, collision, 400) * 5, *GOOD)
+    assert (finding.code, finding.unit) == ("late-reply", 1) and "at least 500 ms" in finding.advice
+
+
+def test_an_assumed_baud_rate_is_called_that(tmp_path):
+    log = tmp_path / "fast.csv"
+    log.write_text("time,hex\n" + "".join(f"{n * 0.01:.2f},{(READ + REPLY).hex()}\n" for n in range(1, 50)))
+    result = rtusniff("diagnose", log, "--format", "json")
+    bus = json.loads(result.stdout)["bus"]
+    assert (bus["line"], bus["load_percent"]) == ("9600 8N1 assumed", None) and "come faster" in result.messages[0]

@@ -86,7 +86,8 @@ def test_frames_with_no_length_rule(cut, asked, answered):
 
 def test_a_broadcast_does_not_lose_its_address_to_a_vendor_frame(cut):
     vendor, answer, broadcast = frame("01 42 aa"), frame("01 42 bbcc"), frame("00 06 0100 0001")
-    assert cut(vendor, 6, answer, 5, broadcast, 110, READ) == intact(vendor, answer, broadcast, READ)
+    for gap in range(4, 20, 3):  # so that a read ends at each of the broadcast's first bytes
+        assert cut(vendor, 6, answer, gap, broadcast, 110, READ) == intact(vendor, answer, broadcast, READ)
 
 
 @pytest.mark.parametrize("frames", [(READ, REPLY), (frame("21 41 0102"), frame("21 41 aabbcc"))])

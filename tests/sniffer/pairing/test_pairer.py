@@ -168,3 +168,61 @@ def test_a_unit_is_not_blamed_for_a_gap_in_the_capture():
         Chunk(10 * SECOND, READ),
     ]
     assert story(records_of(events)) == "request, gap, response, request"
+
+
+def last_cycle(cycle, *before, receiver="usb-16ms", times=6):
+    """The kinds in the last of several equal cycles, decided live, when hindsight has had its say."""
+    records = records_of(as_live(heard(*before, *cycle * times, READ, receiver=receiver)))
+    sent = sum(isinstance(item, bytes) for item in cycle)
+    return " ".join([record.kind for record in records if hasattr(record, "kind")][-sent - 1 : -1])
+
+
+@pytest.mark.parametrize("timeout", [100, 300, 1000])
+@pytest.mark.parametrize("tries", [2, 3, 4])
+def test_a_dead_unit_that_is_only_written_to_never_seems_to_answer(timeout, tries):
+    cycle = (OTHER, 9, OTHER_REPLY, 20, *(WRITE, timeout) * tries, 400)
+    assert last_cycle(cycle, receiver="analyzer") == "request response" + " request" * tries
+
+
+def test_a_slow_write_is_told_from_a_timeout_by_its_unsteady_delay():
+    cycle = [item for delay in (270, 330, 300) for item in (OTHER, 9, OTHER_REPLY, 20, WRITE, delay, WRITE, 500)]
+    assert last_cycle(cycle, times=2) == " ".join(["request response"] * 6)
+
+
+def test_an_answered_retry_teaches_a_short_timeout():
+    cycle = (OTHER, 3, OTHER_REPLY, 5, WRITE, 100, WRITE, 3, WRITE, 5)
+    records = run(*cycle * 6, receiver="usb-16ms")
+    assert story(records).count("unanswered") == 6 and story(records).endswith("request, response>29")
+
+
+def test_an_echo_is_found_on_a_bus_with_nothing_but_writes():
+    assert last_cycle((WRITE, WRITE, 20, WRITE, 500)) == "request echo response"
+
+
+def test_a_damaged_echo_is_not_a_damaged_reply():
+    assert story(run(READ, READ, 9, REPLY, 9, READ, flipped(READ, 3), 9, REPLY)).endswith(
+        "request, corrupt, response>4"
+    )
+
+
+def test_a_late_copy_after_an_answered_retry_is_learned():
+    cycle = (OTHER, 9, OTHER_REPLY, 20, WRITE, 500, WRITE, 9, WRITE, 110, WRITE, 2000)
+    assert last_cycle(cycle) == "request response request request response response"
+
+
+def test_a_capture_that_began_with_a_copied_reply_turns_itself_round():
+    records = run(WRITE[3:], 20, *(WRITE, 62, WRITE, 20) * 9, WRITE)
+    assert records[-1].kind == "response" and records[-1].latency == 20 * MILLISECOND
+    assert run(*(WRITE, 62, WRITE, 20) * 9)[-1].latency == 62 * MILLISECOND  # a clean start is believed
+
+
+def test_a_capture_that_began_with_a_vendor_reply_turns_itself_round():
+    traffic = [item for n in range(9) for item in (frame("01 41 aa"), 20, frame(f"01 41 bb{n:02x}"), 160)]
+    last = run(*traffic[2:])[-1]
+    assert (last.data, last.latency) == (traffic[-2], 20 * MILLISECOND)
+
+
+def test_a_unit_slower_than_the_first_wait_is_not_late():
+    records = run(*(READ, 5500, REPLY, 50) * 2)
+    assert story(records) == "request, unanswered>1, response>1, request, response>3"
+    assert codes(records[2]) == ["slow-reply"]
