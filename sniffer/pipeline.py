@@ -13,7 +13,8 @@ from sniffer.line import Line
 from sniffer.pairing.pairer import Pairer
 from sniffer.records import Frame, Record
 
-_BATCH = 256
+# Small, so that a consumer which shares the interpreter, as the screen does, never waits long for its turn.
+_BATCH = 32
 
 
 class Pipeline:
@@ -47,9 +48,9 @@ class Pipeline:
                     out.append(replace(event, frame=max(1, self._pairer.count + event.frame)))
                 else:
                     self._interrupt(event, out)
-                if len(out) >= _BATCH:
-                    yield dissect(out, self.devices)
-                    out = []
+                while len(out) >= _BATCH:
+                    batch, out = out[:_BATCH], out[_BATCH:]
+                    yield dissect(batch, self.devices)
         except Exception:
             # The source failed. What it gave before that is not lost.
             self._pair(self._framer.flush(), out)

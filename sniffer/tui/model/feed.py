@@ -22,7 +22,7 @@ _JOB_SLICE_S = 0.01
 _RATE_WINDOW = 5 * SECOND
 # Python runs one thread at a time, so a file is not read while the screen starts or answers a key.
 _STARTUP_S = 3.0
-_COURTESY_S = 0.1
+_COURTESY_S = 0.08
 
 
 class Snapshot(NamedTuple):

@@ -37,7 +37,7 @@ class UnitsView(View):
 
     def update(self) -> None:
         snapshot, lines = self.feed.snapshot, self.lines
-        if self._drawn == (state := (id(snapshot), lines.cursor, self.size)):
+        if self._drawn == (state := (id(snapshot), lines.cursor, self.app.size)):
             return
         selected = self._selected
         self._drawn, self._units = state, snapshot.figures["units"]
@@ -83,14 +83,14 @@ class UnitsView(View):
 
     def _line(self, unit: object, health: str, *rest: object) -> str:
         *counts, latency, recent, seen, device = rest
-        is_roomy = self.size.width >= _ROOMY
+        is_roomy = self.app.size.width >= _ROOMY
         numbers = "".join(f"{count:>{width + 2 * is_roomy}}" for count, width in zip(counts, (7, 7, 8, 8), strict=True))
         line = f"{unit:>4} {health:<18.18}{numbers}{latency:>8} "
         return f"{line}{recent:<{self._spark_width}} {seen:>6}" + (f"  {device}" if is_roomy else "")
 
     @property
     def _spark_width(self) -> int:
-        return 32 if self.size.width >= _ROOMY else 10
+        return 32 if self.app.size.width >= _ROOMY else 10
 
     def _row(self, index: int) -> Row:
         unit, snapshot = self._units[index], self.feed.snapshot

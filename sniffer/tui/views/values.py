@@ -102,9 +102,9 @@ class ValuesView(View):
 
     def _line(self, flag: str, unit: object, address: str, name: str, value: str, *rest: object) -> str:
         low, high, age, changes = rest
-        is_roomy = self.size.width >= _ROOMY
+        is_roomy = self.app.size.width >= _ROOMY
         tail = f"{low:>11}{high:>11}{age:>7}{changes:>9}" if is_roomy else f"{low:>7.7} {high:>7.7}{age:>7}"
-        room = max(20, self.size.width - 14 - len(tail))
+        room = max(20, self.app.size.width - 14 - len(tail))
         # An alarm's text matters more than the columns, and takes what its register's name leaves.
         name_width = min(room * 3 // 5, 48)
         name = _fitted(
@@ -131,7 +131,7 @@ class ValuesView(View):
         return Row(text, "failure" if reading.alarms else "warning" if is_alarm else "strong" if is_recent else "quiet")
 
     def _show_pane(self) -> None:
-        height = max(7, self.size.height // 3)
+        height = max(7, self.app.size.height // 3 - 1)
         lines = list(self._pane_lines(self._selected, height)) if self._selected else []
         self._pane.show(*[*lines, *[""] * height][:height])
 
@@ -145,7 +145,7 @@ class ValuesView(View):
         margin = max(map(len, guesses), default=-2) + 2
         history = reading.history[:]
         points = list(zip(history[::2], history[1::2], strict=False))
-        chart = charts.plot(points, reading.seen, self.size.width - margin - 1, height - 2) if height else []
+        chart = charts.plot(points, reading.seen, self.app.size.width - margin - 1, height - 2) if height else []
         if chart:
             span = reading.seen - points[0][0]
             chart.append(
