@@ -59,13 +59,18 @@ def test_count_and_duration_stop_it():
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs /proc")
 def test_the_reader_is_its_own_process_and_dies_with_the_main_one(tmp_path):
+    def read(status):
+        try:
+            return status.read_text(errors="replace")
+        except OSError:  # the process has ended
+            return ""
+
     def is_running(status):
-        return status.exists() and "zombie" not in status.read_text()
+        return (text := read(status)) and "zombie" not in text
 
     with Pty() as bus, listening(bus.name, "-w", tmp_path / "a.pcapng") as listener:
         parent = f"PPid:\t{listener.process.pid}\n"
-        readers = subprocess.run(f"grep -ls '{parent.strip()}$' /proc/[0-9]*/status", shell=True, capture_output=True)
-        (reader,) = map(Path, readers.stdout.decode().split())
+        (reader,) = [status for status in Path("/proc").glob("[0-9]*/status") if parent in read(status)]
         os.write(bus.fd, READ)
         listener.record()
         listener.process.kill()
