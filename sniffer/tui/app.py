@@ -81,6 +81,7 @@ class SnifferApp(App[None]):
     async def _after_first_screen(self) -> None:
         await self._mount_views()
         gc.freeze()  # a collection that went through all the widgets would hold a key up for 0.1 s
+        gc.set_threshold(2_000, 2, 100)  # as would a large one of the cycles that drawing leaves behind
         self._feed.give_way()  # ends the feed's longer wait for the first screen
         self.set_interval(_REFRESH_S, self._tick)
 
