@@ -12,7 +12,7 @@ from sniffer.report.text import duration_text
 from sniffer.tui import charts
 from sniffer.tui.dialogs import Picker, Prompt
 from sniffer.tui.lines import Label, Lines, Row
-from sniffer.tui.model.feed import Feed
+from sniffer.tui.model.feed import Feed, Snapshot
 from sniffer.tui.views.base import ShowTraffic, View
 
 _ROOMY = 120
@@ -27,6 +27,7 @@ class UnitsView(View):
         super().__init__(feed, "units")
         self._units: list[Figures] = []
         self._below: list[Row] = []
+        self._snapshot: Snapshot | None = None
         self._drawn: object = None
         self._header = Label(classes="columns")
         self.lines = Lines(self._row, empty="No unit has been polled yet. Traffic (1) shows what is on the line.")
@@ -37,10 +38,12 @@ class UnitsView(View):
 
     def update(self) -> None:
         snapshot, lines = self.feed.snapshot, self.lines
-        if self._drawn == (state := (id(snapshot), lines.cursor, self.app.size)):
+        # By identity: on a silent bus the snapshots are equal, and the ages must still go up.
+        state = lines.cursor, self.app.size
+        if snapshot is self._snapshot and state == self._drawn:
             return
         selected = self._selected
-        self._drawn, self._units = state, snapshot.figures["units"]
+        self._snapshot, self._drawn, self._units = snapshot, state, snapshot.figures["units"]
         self.fit_list(len(self._units))
         if selected:  # a new unit may have come in above it
             lines.select([unit["unit"] for unit in self._units].index(selected["unit"]), scrolls=False)
