@@ -40,6 +40,11 @@ def write_span(request: bytes) -> Span | None:
     return Span(function.table, word(request, 2), 1 if is_single else word(request, 4))
 
 
+def main_span(request: bytes) -> Span | None:
+    """The one span that stands for a request. Function 23 has two, and goes by what it reads."""
+    return read_span(request) or write_span(request)
+
+
 def data_written(request: bytes) -> Data | None:
     span = write_span(request)
     if span is None:

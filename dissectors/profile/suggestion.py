@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from dissectors.modbus.access import Span, read_span, write_span
+from dissectors.modbus.access import Span, main_span
 from dissectors.notes import Note
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Suggester:
         """At most one note for a unit, on the reply that gives enough evidence."""
         if self._is_done or request[:6] in self._answered:
             return ()
-        span = read_span(request) or write_span(request)
+        span = main_span(request)
         if span is None or (request[1], span) in self._spans:
             return ()
         self._answered.add(request[:6])

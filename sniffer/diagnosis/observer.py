@@ -16,11 +16,10 @@ from sniffer.diagnosis.statistics import (
     UnitStats,
 )
 from sniffer.events import Gap, Kind
-from sniffer.framing.context import GLITCH_BYTES
+from sniffer.framing.context import GLITCH_BYTES, MAX_STRAYS
 from sniffer.pairing.matching import direction_by_form, is_near_copy
 from sniffer.records import Frame, NoResponse, Record
 
-_LONGEST_STRAY = 2
 _UNFRAMED_SAMPLE = 400  # records
 # A late reply can run into other traffic for this many of the master's waits, or frames where there are no times.
 _AFTERMATH_WAITS = 3
@@ -281,7 +280,7 @@ class Observer:
 
     def _add_noise(self, frame: Frame) -> None:
         stats, data, previous, attempt = self.stats, frame.data, self._previous, self._attempt
-        is_stray = len(data) == 1 or (len(data) <= 2 * _LONGEST_STRAY and GLITCH_BYTES.issuperset(data))
+        is_stray = len(data) == 1 or (len(data) <= 2 * MAX_STRAYS and GLITCH_BYTES.issuperset(data))
         if not is_stray:
             stats.noise.add(frame)
             stats.noise_bytes += len(data)

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import orjson
 
-from dissectors.modbus.access import read_span, write_span
+from dissectors.modbus.access import main_span
 from dissectors.modbus.describe import identification
 from dissectors.values import Value, number_text
 from sniffer.events import Gap, Kind, Marker
@@ -77,7 +77,7 @@ def as_object(record: Record) -> _Object:
 
 
 def _add_request(item: _Object, frame: Frame) -> None:
-    if span := read_span(frame.data) or write_span(frame.data):
+    if span := main_span(frame.data):
         item["table"], item["address"], item["quantity"] = span.table.value, span.address, span.quantity
     if frame.retry_of is not None:
         item["retry_of"] = frame.retry_of

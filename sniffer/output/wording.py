@@ -6,7 +6,7 @@ import time as clock
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from dissectors.modbus.access import read_span, write_span
+from dissectors.modbus.access import main_span
 from dissectors.modbus.describe import span_text, summarize
 from dissectors.modbus.functions import BROADCAST
 from dissectors.values import Value, label_of, reading_of
@@ -166,7 +166,7 @@ def field_lines(frame: Frame) -> Iterator[str]:
 
 def _in_the_manual(request: Frame) -> str:
     """Where the device's manual numbers its registers differently from the wire, both numbers are shown."""
-    span = (read_span(request.data) or write_span(request.data)) if request.profile else None
+    span = main_span(request.data) if request.profile else None
     slot = request.profile.slots[span.table].get(span.address) if span and request.profile else None
     if span is None or slot is None or not slot.register.address_base:
         return ""

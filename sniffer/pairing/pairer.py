@@ -37,7 +37,6 @@ class Pairer:
         self.count = 0
         self._patience = _FIRST_WAIT
         self._talk = Conversation()
-        self._habits = self._talk.habits
         self._aliases: dict[int, tuple[int, int]] = {}  # polled unit: (answering unit, sightings)
 
     def add(self, cut: Cut, out: list[Record], following: Cut | None = None) -> None:
@@ -84,7 +83,7 @@ class Pairer:
         ended, started = talk.exchange, Exchange(frame, frame.end)
         if talk.is_out_of_step:  # what seemed to be waiting was the reply to the frame before it
             talk.is_out_of_step, ended = False, None
-            self._habits = talk.habits = Habits()
+            talk.habits = Habits()
         if ended:
             if ended.reply is None and frame.data == ended.request.data and expects_reply(frame.data):
                 frame.retry_of = ended.request.n
@@ -110,7 +109,7 @@ class Pairer:
             exchange.is_echoed = True
             exchange.last_end = frame.end
             if frame.start is not None:
-                self._habits.echo_streak += 1
+                self._talk.habits.echo_streak += 1
 
     def _add_response(self, frame: Frame) -> None:
         data, exchange = frame.data, self._talk.exchange
@@ -133,7 +132,7 @@ class Pairer:
     def _pair(self, frame: Frame, exchange: Exchange) -> None:
         request = frame.request = exchange.request
         exchange.reply, exchange.is_open = frame, False
-        habits = self._habits
+        habits = self._talk.habits
         if (latency := delay_of(frame, exchange.last_end)) is not None:
             habits.saw_reply(request.data[0], latency)
         if not exchange.is_echoed and frame.data != request.data:
@@ -152,12 +151,12 @@ class Pairer:
         if exchange and exchange.request is request and self._talk.previous is request and latency is not None:
             # It was rtusniff that gave up, not the master. It waits longer from now on.
             exchange.reply = frame
-            self._habits.saw_reply(request.data[0], latency)
+            self._talk.habits.saw_reply(request.data[0], latency)
             self._patience = min(max(self._patience, 2 * latency), LONGEST_WAIT)
             frame.notes += (Note("slow-reply", f"request {request.n} is answered after all, before the master's next"),)
             return
         if latency is not None:
-            self._habits.saw_late_reply(request.data[0], latency)
+            self._talk.habits.saw_late_reply(request.data[0], latency)
         if exchange and exchange.request is request:
             exchange.reply = frame
         frame.notes += (Note("late-reply", f"answers request {request.n}, after the master had sent another"),)
@@ -169,8 +168,8 @@ class Pairer:
         if overdue is not None:
             self._talk.overdue.remove(overdue)
             if latency is not None:
-                self._habits.forget_last_reply(unit)
-                self._habits.saw_late_reply(unit, latency)
+                self._talk.habits.forget_last_reply(unit)
+                self._talk.habits.saw_late_reply(unit, latency)
         frame.notes += (Note("second-reply", f"frame {first.n} had answered this request already"),)
 
     def _is_late(self, frame: Frame, overdue: Frame, exchange: Exchange) -> bool:
@@ -178,7 +177,7 @@ class Pairer:
         since_old, since_new = delay_of(frame, overdue.end), delay_of(frame, exchange.last_end)
         if since_old is None or since_new is None:
             return False
-        unit, habits = frame.data[0], self._habits
+        unit, habits = frame.data[0], self._talk.habits
         if habits.is_as_prompt_as_before(unit, since_new, frame.error):
             return False
         return habits.is_as_late_as_before(unit, since_old, frame.error)
@@ -206,7 +205,7 @@ class Pairer:
         if exchange is None or not exchange.is_open or not expects_reply(exchange.request.data):
             return
         if (
-            self._habits.echo_streak
+            self._talk.habits.echo_streak
             and self._talk.previous is exchange.request
             and is_near_copy(frame.data, exchange.request.data)
         ):

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from dissectors.modbus.access import read_span, write_span
+from dissectors.modbus.access import main_span
 from dissectors.modbus.describe import function_name, summarize
 from dissectors.modbus.functions import BROADCAST
 from sniffer.diagnosis.distribution import Distribution
@@ -161,7 +161,7 @@ def _unit(stats: BusStats, unit: UnitStats) -> Figures:
 
 def _poll(poll: PollStats) -> Figures:
     request = poll.first
-    span = read_span(request.data) or write_span(request.data)
+    span = main_span(request.data)
     return {
         "unit": request.unit,
         "function": request.function,

@@ -27,9 +27,13 @@ UNIT_COLUMNS = (
 POLL_COLUMNS = ("unit", "poll", "asked", "missed", "refused", "period", "jitter")
 
 
+def faults_of(figures: Figures) -> list[Figures]:
+    """The findings that are more than remarks."""
+    return [finding for finding in figures["findings"] if finding["severity"] != "info"]
+
+
 def verdict(figures: Figures) -> str:
-    faults = sum(finding["severity"] != "info" for finding in figures["findings"])
-    if faults:
+    if faults := len(faults_of(figures)):
         return f"{faults} fault{'s' * (faults > 1)} found."
     return "The bus is healthy." if figures["bus"]["healthy"] else "Too little was heard to judge the bus."
 
@@ -117,7 +121,7 @@ def report_lines(figures: Figures, width: int, *, shows_all: bool) -> Iterator[s
 
 def summary_lines(figures: Figures, saved_in: str | None) -> Iterator[str]:
     """What ends a live capture: a line for each kind of fault."""
-    groups = _alike([finding for finding in figures["findings"] if finding["severity"] != "info"])
+    groups = _alike(faults_of(figures))
     for first, *others in groups:
         yield f"{first['code']}: {first['text']} {_others_text(others) if others else ''}".rstrip()
     if groups:

@@ -1,18 +1,16 @@
 """Random polled buses, each healthy or with chosen faults. They are what the diagnosis is measured on."""
 
-import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count, takewhile
 from random import Random
 
-from dissectors.modbus.crc import with_crc
 from dissectors.modbus.functions import BROADCAST, word
 from sniffer.events import Chunk
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.simulator.bus import Bus, Poll, Unit
 from sniffer.simulator.receivers import RECEIVERS, receive
-from sniffer.simulator.traffic import refusal, request_for
+from sniffer.simulator.traffic import refusal, registers_reply, request_for
 from sniffer.simulator.uart import mishear
 
 _START = 1_767_225_600 * SECOND
@@ -81,7 +79,7 @@ def scenario(
         if request[1] == 6:
             return request
         words = [rng.randrange(1000) for _ in range(word(request, 4))]
-        return with_crc(request[:2] + struct.pack(f">B{len(words)}H", 2 * len(words), *words))
+        return registers_reply(request, words)
 
     def unit() -> Unit:
         is_slow = rng.random() < 0.1  # and still healthy

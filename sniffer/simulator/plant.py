@@ -11,7 +11,7 @@ from dissectors.modbus.crc import with_crc
 from dissectors.modbus.functions import word
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.simulator.bus import Bus, Poll, Sent, Unit
-from sniffer.simulator.traffic import identification_reply, refusal, request_for
+from sniffer.simulator.traffic import identification_reply, refusal, registers_reply, request_for
 
 HUMIDIFIER, SAUNA, OLD_HUMIDIFIER, HEATING, COOLERS, ABSENT, METER = 1, 2, 3, 5, 6, 7, 12
 # The SCM8xx cannot identify itself, so its user would give these with --device.
@@ -45,7 +45,7 @@ class _Device:
         seconds = (now - self._start) / SECOND
         readings = [self._readings[a] for a in addresses]
         words = [round(r if isinstance(r, int) else r(seconds)) & 0xFFFF for r in readings]
-        return with_crc(request[:2] + struct.pack(f">B{number}H", 2 * number, *words))
+        return registers_reply(request, words)
 
 
 def _wave(middle: float, swing: float, period: float) -> Callable[[float], float]:

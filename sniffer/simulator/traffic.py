@@ -27,6 +27,10 @@ def request_for(unit: int, function: int, address: int, number: int) -> bytes:
     return with_crc(struct.pack(">BBHH", unit, function, address, number))
 
 
+def registers_reply(request: bytes, words: Sequence[int]) -> bytes:
+    return with_crc(request[:2] + struct.pack(f">B{len(words)}H", 2 * len(words), *words))
+
+
 def identification_reply(unit: int, *objects: str) -> bytes:
     body = b"".join(bytes([i, len(text)]) + text.encode() for i, text in enumerate(objects))
     return with_crc(bytes([unit, 43, 14, 1, 1, 0, 0, len(objects)]) + body)

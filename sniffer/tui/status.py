@@ -6,6 +6,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from sniffer.output.wording import time_quality
+from sniffer.report.text import faults_of
 from sniffer.tui.lines import Label
 from sniffer.tui.model.feed import Feed
 
@@ -45,7 +46,7 @@ class Status(Vertical):
 
     def show(self, current: str, message: str) -> None:
         """`message` is the answer to the user's latest action, and goes before anything else."""
-        faults = sum(finding["severity"] != "info" for finding in self._feed.snapshot.figures["findings"])
+        faults = len(faults_of(self._feed.snapshot.figures))
         for number, tab in enumerate(self._tabs, 1):
             name = tab.name_of_view
             tab.show(f"{number} {name.capitalize()}" + (f" ({faults})" if name == "findings" and faults else ""))

@@ -57,9 +57,11 @@ class Feed(threading.Thread):
     @property
     def now(self) -> int | None:
         """The capture's own present: how far a live bus has been watched, or the latest frame of a file."""
+        if self.session.source.is_live and (watched := self.session.now):
+            return watched
         held = self.store.held
         latest = self.store.frame(held.stop - 1) if held else None
-        return (self.session.now if self.session.source.is_live else None) or (latest.end if latest else None)
+        return latest.end if latest else None
 
     def give_way(self) -> None:
         self._resume_at = time.monotonic() + _COURTESY_S

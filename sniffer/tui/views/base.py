@@ -3,7 +3,7 @@
 from textual.containers import Vertical
 from textual.message import Message
 
-from sniffer.line import MILLISECOND
+from sniffer.line import SECOND
 from sniffer.report.text import duration_text
 from sniffer.tui.lines import Lines
 from sniffer.tui.model.feed import Feed
@@ -58,4 +58,4 @@ class View(Vertical):
         now = self.feed.now
         if moment is None or now is None:
             return ""
-        return "now" if now - moment < 1000 * MILLISECOND else duration_text((now - moment) // 10**9 * 1000, whole=True)
+        return "now" if now - moment < SECOND else duration_text((now - moment) // SECOND * 1000, whole=True)
