@@ -9,7 +9,8 @@ import click
 
 from sniffer.cli.options import DEFAULT_WINDOW, Options
 from sniffer.errors import SnifferError
-from sniffer.formats.writer import STANDARD_OUTPUT, CaptureWriter, Writer, already_exists
+from sniffer.formats.block_file import STANDARD_OUTPUT, already_exists
+from sniffer.formats.writer import CaptureWriter, Writer
 from sniffer.session import Session
 
 

@@ -74,7 +74,11 @@ def full_pipe():
 def limited_to(size):
     import resource
 
-    return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))}
+    return {
+        "preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        # Or Python leaves a cut-off .pyc, and every later command that imports it fails.
+        "env": {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
+    }
 
 
 def with_fsync(tmp_path, body):

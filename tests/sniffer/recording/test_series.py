@@ -7,7 +7,7 @@ import pytest
 
 from sniffer.errors import SnifferError
 from sniffer.events import Chunk, Idle, Kind, Marker
-from sniffer.formats import writer
+from sniffer.formats import block_file
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.output.jsonl import JsonLinesFormat
 from tests.support.command import CAPTURES, refusal, rtusniff
@@ -135,7 +135,7 @@ def small_disk(tmp_path, monkeypatch):
                 raise OSError(errno.ENOSPC, "No space left on device")
             return super().write(data[:free])
 
-    monkeypatch.setattr(writer, "FileIO", Limited)
+    monkeypatch.setattr(block_file, "FileIO", Limited)
     return room
 
 
