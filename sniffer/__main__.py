@@ -1,14 +1,17 @@
 """Where the command starts."""
 
 import gc
+from contextlib import suppress
 
 
 def main() -> None:
     # Records and imports make many objects and few cycles. At the default, collecting is a tenth of the start-up.
     gc.set_threshold(50_000)
-    from sniffer.cli import console, rtusniff
+    with suppress(KeyboardInterrupt):  # while the modules load, which takes seconds on a small computer
+        from sniffer.cli import console, rtusniff, streams
 
-    raise SystemExit(console.exit_status_of(rtusniff))
+        streams.prepare()
+        raise SystemExit(console.exit_status_of(rtusniff))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dissectors.profile import ProfileError
+from sniffer.cli import streams
 from sniffer.errors import SnifferError
 from sniffer.output.safe import printable
 
@@ -48,12 +49,13 @@ def never_wait_to_say() -> None:
     """From here to the end of the program, a blocked standard error holds nothing up."""
     from sniffer.recording.outlet import Outlet
 
-    if _messages.outlet is None and sys.stderr is not None:
+    if _messages.outlet is None:
         _messages.outlet = Outlet(sys.stderr, _MOST_WAITING)
 
 
 def is_terminal() -> bool:
-    return sys.stdout.isatty() and sys.stdin.isatty() and os.environ.get("TERM") != "dumb"
+    """Is there a person at a terminal that can show the screen?"""
+    return streams.is_terminal(sys.stdout) and streams.is_terminal(sys.stdin) and os.environ.get("TERM") != "dumb"
 
 
 def print_lines(*lines: str) -> None:
@@ -70,18 +72,19 @@ def write(data: bytes) -> None:
 
 
 def output_failure(error: OSError) -> Exception:
-    _discard_output()
+    streams.discard(sys.stdout)
     # Windows reports a closed pipe as an invalid argument.
     if isinstance(error, BrokenPipeError) or (sys.platform == "win32" and error.errno == errno.EINVAL):
         return OutputClosed()
-    return SnifferError(f"cannot write to standard output: {error.strerror}")
+    cause = "it is closed" if error.errno == errno.EBADF else error.strerror
+    return SnifferError(f"cannot write to standard output: {cause}")
 
 
 def abandon_blocked_output() -> bool:
     """From a signal handler: the write that it interrupted goes on into nothing. Was the output blocked?"""
     if sys.platform == "win32" or select.select([], [sys.stdout], [], 0)[1]:
         return False
-    _discard_output()
+    streams.discard(sys.stdout)
     return True
 
 
@@ -91,7 +94,7 @@ class OutputClosed(Exception):
 
 def exit_status_of(command: click.Command) -> int:
     try:
-        status = command.main(prog_name="rtusniff", standalone_mode=False)
+        status = _run(command)
     except click.UsageError as error:
         help_command = error.ctx.command_path if error.ctx else "rtusniff"
         say(f"{' '.join(error.format_message().split()).rstrip('.')} (see {help_command} --help)")
@@ -104,9 +107,29 @@ def exit_status_of(command: click.Command) -> int:
     finally:
         if _messages.outlet:
             _messages.outlet.drain(_PATIENCE_S, _LONGEST_END_S)
+        try:
+            sys.stderr.flush()
+        except OSError:
+            streams.discard(sys.stderr)
     return status if isinstance(status, int) else DONE
 
 
-def _discard_output() -> None:
-    """Or Python would try the buffered rest again as it exits, and complain."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _run(command: click.Command) -> object:
+    """Click prints help and the version itself, and leaves a failure of that to its caller.
+
+    Writing nothing fails again if standard output was the cause, and then gives the same message as anywhere else.
+    """
+    output = sys.stdout
+    try:
+        return command.main(prog_name="rtusniff", standalone_mode=False)
+    except SystemExit:  # how click answers any broken pipe
+        sys.stdout = output
+        write(b"")
+        raise
+    except click.Abort as abort:
+        if isinstance(abort.__cause__, EOFError):  # click takes it for Ctrl-D at a prompt, and there is none
+            raise SnifferError(f"a file ends too soon: {abort.__cause__}") from None
+        raise
+    except OSError as error:
+        write(b"")
+        raise SnifferError(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from None

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from typing import TypeVar
 
+from sniffer.cli import streams
 from sniffer.output.safe import printable
 from sniffer.source import Source
 
@@ -16,7 +17,7 @@ _Item = TypeVar("_Item")
 
 def with_progress(batches: Iterable[_Item], source: Source) -> Iterator[_Item]:
     """Nothing is drawn unless standard error is a terminal. Close the iterator to take the bar away."""
-    if source.progress is None or not sys.stderr.isatty():
+    if source.progress is None or not streams.is_terminal(sys.stderr):
         yield from batches
         return
     due, bar = time.monotonic() + _QUIET_S, None

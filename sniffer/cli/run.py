@@ -10,14 +10,14 @@ from dataclasses import replace
 import click
 
 from dissectors.devices import Devices
-from sniffer.cli import console
+from sniffer.cli import console, streams
 from sniffer.cli.choices import Format, chosen_devices, output_format
 from sniffer.cli.options import Options
 from sniffer.cli.progress import with_progress
 from sniffer.cli.saving import Saving, check_saving
 from sniffer.errors import SnifferError
 from sniffer.filter.selection import Selection
-from sniffer.formats.writer import STANDARD_OUTPUT
+from sniffer.formats.block_file import STANDARD_OUTPUT
 from sniffer.output.wording import tally_text, time_quality
 from sniffer.pipeline import Pipeline
 from sniffer.session import Session
@@ -124,7 +124,7 @@ def _stream(session: Session, options: Options) -> None:
     header = form.header
     with closing(session.batches()) as batches:
         try:
-            for batch in batches if sys.stdout.isatty() else with_progress(batches, session.source):
+            for batch in batches if streams.is_terminal(sys.stdout) else with_progress(batches, session.source):
                 try:
                     if is_printing and (batch or header):
                         console.write(header + form.render_all(batch))
