@@ -3,6 +3,7 @@
 register    one register: its type, scale, named values and bits, and how its words become a value
 model       a whole profile, with its registers laid out by address
 schema      what a profile file may contain
+bounds      refuses a file that would take too much memory to parse
 loader      reads a file and those it extends, and merges them
 builder     makes the model from that, and refuses contradictions
 library     finds profiles by id, by path or by a device's identification

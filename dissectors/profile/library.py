@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dissectors.modbus.functions import Table
 from dissectors.profile import ProfileError
-from dissectors.profile.loader import load
+from dissectors.profile.loader import id_for, load
 from dissectors.profile.model import Profile, Rules, slots_of
 from dissectors.profile.register import Register
 
@@ -31,7 +31,7 @@ class Library:
     @cached_property
     def paths(self) -> dict[str, Path]:
         """The file for each id. A user's file takes the place of a built-in one with its name."""
-        return {path.stem: path for folder in (BUILT_IN, user_folder()) for path in _files_in(folder)}
+        return {id_for(path.stem): path for folder in (BUILT_IN, user_folder()) for path in _files_in(folder)}
 
     @cached_property
     def profiles(self) -> list[Profile]:
@@ -54,7 +54,7 @@ class Library:
         """`reference` is an id or a file."""
         if reference not in self.paths and (_is_path(reference) or os.path.isfile(reference)):
             return self.load(Path(os.path.expanduser(reference)))
-        return self.by_id(reference)
+        return self.by_id(id_for(reference))
 
     def by_id(self, profile_id: str) -> Profile:
         if profile_id in self.paths:

@@ -7,21 +7,26 @@ from pathlib import Path
 
 from dissectors.encoding import encoding_of
 from dissectors.profile import ProfileError
+from dissectors.profile.bounds import MAX_FILE_SIZE, check_shape
 from dissectors.profile.builder import build
 from dissectors.profile.model import Profile
 from dissectors.profile.schema import Document, validate
 
-MAX_FILE_SIZE = 8 * 2**20
 _MAX_DEPTH = 16
 
 # Finds the file that `extends` names, given the file that names it.
 Locate = Callable[[str, Path], Path]
 
 
+def id_for(name: str) -> str:
+    """An id is written into JSON and captures, so bytes of a file's name that are not text become escapes."""
+    return name.encode(errors="backslashreplace").decode()
+
+
 def load(path: Path, locate: Locate) -> Profile:
     document = _with_ancestors(path, locate, ())
     try:
-        return build(path.stem, document)
+        return build(id_for(path.stem), document)
     except ValueError as error:
         raise ProfileError(f"{path}: {error}") from None
 
@@ -54,9 +59,11 @@ def _parse(path: Path) -> Document:
         raise ValueError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
     if not text.strip():
         raise ValueError("the file is empty")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_shape(text)
     try:
-        return tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")), parse_float=Decimal)
-    except (ValueError, ArithmeticError, RecursionError) as error:
+        return tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, ArithmeticError) as error:
         raise ValueError(f"is not valid TOML: {error}") from None
 
 
