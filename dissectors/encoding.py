@@ -1,6 +1,7 @@
 """Tells the encoding of a text file that a person may have saved with any editor."""
 
 import codecs
+from contextlib import suppress
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -9,6 +10,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Python lists these among the text encodings, but no file is saved in them.
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
+
+
+def encoding_named(name: str) -> str:
+    """The codec for a name that the user gave. Raises ValueError for one such as hex or zlib."""
+    with suppress(LookupError, ValueError):
+        if (found := codecs.lookup(name).name) not in _NOT_FOR_FILES:
+            b"text".decode(found, "replace")  # with no bytes, the codec's kind would not be checked
+            return found
+    raise ValueError(f"{name!r} is not an encoding such as cp1252, cp1251 or gbk")
 
 
 def encoding_of(head: bytes) -> str:

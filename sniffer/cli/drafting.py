@@ -1,12 +1,12 @@
 """profile import and profile learn."""
 
-import codecs
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from dissectors.encoding import encoding_named
 from dissectors.modbus.functions import Table
 from sniffer.cli import console, options
 from sniffer.cli.saving import check_destination
@@ -26,14 +26,6 @@ def _choice(*choices: str) -> click.Choice[str]:
     return click.Choice(choices, case_sensitive=False)
 
 
-def _encoding(name: str) -> str:
-    try:
-        b"".decode(name)
-        return codecs.lookup(name).name
-    except LookupError:
-        raise ValueError(f"{name!r} is not an encoding such as cp1252, cp1251 or gbk") from None
-
-
 def _columns(assignments: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
     pairs = [assignment.partition("=") for assignment in assignments]
     if wrong := next((role for role, sign, header in pairs if not (role and sign)), None):
@@ -50,7 +42,7 @@ def _columns(assignments: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
 @click.option("--order", type=_choice("ABCD", "CDAB", "BADC", "DCBA"), help="Of long values that do not say.")
 @click.option("--scaling", type=_choice("multiply", "divide"), help="What the list's factor or gain does.")
 @click.option("--decimal", type=_choice("point", "comma"), help="The decimal mark, where 1.000 could be either.")
-@click.option("--encoding", metavar="NAME", callback=options.checked(_encoding), help="Such as cp1252 or gbk.")
+@click.option("--encoding", metavar="NAME", callback=options.checked(encoding_named), help="Such as cp1252 or gbk.")
 @click.option("--sheet", metavar="NAME", help="Of a workbook.")
 @click.option(
     "--column",

@@ -132,6 +132,7 @@ def test_a_file_that_cannot_be_used_is_named_for_what_it_is(tmp_path, content, c
         (2, ["demo", "--frmat", "csv"], "--format"),
         (2, ["listen"], "PORT"),
         (2, ["demo", "-w", "out.csv"], "--format"),
+        (2, ["profile", "import", LOG, "--encoding", "hex"], "not an encoding"),
         (2, ["sniff"], "sniff"),
     ],
 )
