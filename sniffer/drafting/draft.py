@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -38,6 +38,25 @@ class Entry(NamedTuple):
     comments: Sequence[str]
 
 
+class Names:
+    """The names in use. One that repeats gets a number."""
+
+    def __init__(self, used: Iterable[str] = ()) -> None:
+        self._used = set(used)
+        self._numbers: dict[str, int] = {}  # where the search for each name ended, so that none is tried twice
+
+    def free(self, name: str) -> str:
+        found = name
+        while found in self._used:
+            number = self._numbers.setdefault(name, 2)
+            if (found := f"{name}_{number}") in self._used:
+                self._numbers[name] += 1
+        return found
+
+    def add(self, name: str) -> None:
+        self._used.add(name)
+
+
 @dataclass(slots=True)
 class Draft:
     name: str
@@ -46,7 +65,7 @@ class Draft:
     bases: dict[Table, int] = field(default_factory=dict)  # so that addresses stand as the source has them
     headings: dict[tuple[Table, int], list[str]] = field(default_factory=dict)  # comments before this wire address
     entries: list[Entry] = field(default_factory=list)
-    _names: set[str] = field(default_factory=set)
+    _names: Names = field(default_factory=Names)
     _taken: dict[tuple[Table, int], str] = field(default_factory=dict)
 
     def add(self, table: Table, address: int, title: str, keys: Document, comments: Sequence[str] = ()) -> None:
@@ -59,7 +78,7 @@ class Draft:
         if not 0 <= address <= 0xFFFF:
             raise ValueError(f"its wire address would be {address}, outside 0-65535")
         title = " ".join(title.split())
-        name = unique(name_for(title) or f"{table}_{address}", self._names)
+        name = self._names.free(name_for(title) or f"{table}_{address}")
         label = title if title not in ("", name, name.replace("_", " ")) else None
         keys = _tidied({"name": name, "label": label} | keys)
         entry = {"address": address, "table": table.value} | keys
@@ -83,12 +102,6 @@ def name_for(title: str) -> str:
     plain = "".join(base if (base := unicodedata.normalize("NFD", char)[0]).isascii() else char for char in spelled)
     name = "_".join(re.findall(r"[^\W_]+", plain))[:_LONGEST_NAME].rstrip("_")
     return f"r_{name}" if name and not re.match(r"[^\W\d]", name) else name
-
-
-def unique(name: str, used: set[str]) -> str:
-    if name not in used:
-        return name
-    return next(numbered for n in range(2, len(used) + 3) if (numbered := f"{name}_{n}") not in used)
 
 
 def _tidied(keys: Document) -> Document:

@@ -3,7 +3,7 @@
 from dissectors.modbus.functions import Table
 from dissectors.profile.schema import Document
 from sniffer.drafting.configs.entities import Point, Remark
-from sniffer.drafting.draft import Draft, is_long, name_for, unique
+from sniffer.drafting.draft import Draft, Names, is_long, name_for
 
 _LAYOUT = {"type": "uint16", "length": None, "order": "ABCD"}
 _SCALING = {"scale": 1, "offset": 0}
@@ -98,7 +98,7 @@ class _Entry:
             self.used.append(point)
         else:
             fields = keys.setdefault("fields", [])
-            fields.append(_field(point, point.mask, {field["name"] for field in fields}))
+            fields.append(_field(point, point.mask, Names(field["name"] for field in fields)))
             self.comments += [f"{point.title}: {comment}" for comment in point.comments]
             self.used.append(point)
 
@@ -111,9 +111,9 @@ def _states_beside(point: Point, main: Point) -> dict[int, str]:
     return {number: f"{point.title} {state}".strip() for number, state in states.items()}
 
 
-def _field(point: Point, mask: int, names: set[str]) -> Document:
+def _field(point: Point, mask: int, names: Names) -> Document:
     low, high = (mask & -mask).bit_length() - 1, mask.bit_length() - 1
-    name = unique(name_for(point.title) or f"bit_{low}", names)
+    name = names.free(name_for(point.title) or f"bit_{low}")
     label = f"{point.title or name} ({uom})" if (uom := point.keys.get("uom")) else point.title
     place: Document = {"bit": low} if low == high else {"bits": [low, high]}
     return place | {

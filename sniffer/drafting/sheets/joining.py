@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from dissectors.profile.schema import Document
-from sniffer.drafting.draft import Draft, Given, is_long, name_for, unique
+from sniffer.drafting.draft import Draft, Given, Names, is_long, name_for
 from sniffer.drafting.sheets.log import Log
 from sniffer.drafting.sheets.values import Item
 
@@ -153,7 +153,7 @@ def _add_field(owner: Item, low: int, high: int, title: str, states: dict[int, s
         start, end = field.get("bits") or [field["bit"]] * 2
         if start <= high and low <= end:
             return f"it overlaps {field['name']}"
-    name = unique(name_for(title) or f"bit_{low}", {field["name"] for field in fields})
+    name = Names(field["name"] for field in fields).free(name_for(title) or f"bit_{low}")
     title = " ".join(title.split())
     field = {"name": name, "label": title if title not in (name, name.replace("_", " ")) else None}
     field |= {"bit": low} if low == high else {"bits": [low, high]}

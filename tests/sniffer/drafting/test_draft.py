@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from dissectors.modbus.functions import Table
 from dissectors.profile.library import Library
-from sniffer.drafting.draft import Draft, name_for
+from sniffer.drafting.draft import Draft, Names, name_for
 from sniffer.drafting.toml import profile_text
 
 
@@ -56,3 +56,20 @@ def test_any_text_makes_a_file_that_loads_and_is_safe_to_print(tmp_path_factory,
     draft.add(Table.HOLDING, 0, text, {"note": text.strip() or None}, [text])
     assert profile_text(draft).replace("\n", "").isprintable()
     assert len(loaded(draft, tmp_path_factory.mktemp("draft")).registers) == 1
+
+
+def test_a_name_that_repeats_is_numbered_without_searching_again():
+    class Counting(set):
+        lookups = 0
+
+        def __contains__(self, name):
+            self.lookups += 1
+            return super().__contains__(name)
+
+    names = Names()
+    names._used = used = Counting({"spare_3"})
+    for _ in range(500):
+        name = names.free("spare")
+        assert names.free("spare") == name  # one that was not taken is offered again
+        names.add(name)
+    assert used == {"spare", *(f"spare_{number}" for number in range(2, 502))} and used.lookups < 10 * 500
