@@ -26,6 +26,7 @@ class Library:
     def __init__(self, warn: Callable[[str], None] = lambda message: None) -> None:
         self._warn = warn
         self._loaded: dict[Path, Profile] = {}
+        self._parents: set[Path] = set()
         self._families: dict[tuple[str, ...], Profile] = {}
 
     @cached_property
@@ -45,9 +46,14 @@ class Library:
                 self._warn(f"skipped a profile: {error}")
         return profiles
 
+    @property
+    def files(self) -> set[Path]:
+        """All that it has read or may yet find by itself."""
+        return {*self.paths.values(), *self._loaded, *self._parents}
+
     def load(self, path: Path) -> Profile:
         if path not in self._loaded:
-            self._loaded[path] = load(path, self._locate_parent)
+            self._loaded[path] = load(path, self._note_parent)
         return self._loaded[path]
 
     def get(self, reference: str) -> Profile:
@@ -80,6 +86,10 @@ class Library:
         if key not in self._families:
             self._families[key] = _common_ground(members)
         return self._families[key]
+
+    def _note_parent(self, reference: str, child: Path) -> Path:
+        self._parents.add(path := self._locate_parent(reference, child))
+        return path
 
     def _locate_parent(self, reference: str, child: Path) -> Path:
         if _is_path(reference):

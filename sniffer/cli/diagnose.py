@@ -12,7 +12,8 @@ from sniffer.cli.choices import chosen_devices
 from sniffer.cli.options import Options
 from sniffer.cli.progress import with_progress
 from sniffer.cli.run import on_stop_signal
-from sniffer.cli.saving import check_destination
+from sniffer.cli.saving import all_inputs
+from sniffer.destinations import check_destination
 from sniffer.errors import SnifferError
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def diagnose(
     if html == "-":
         raise click.UsageError("--html needs a file name")
     if html is not None:
-        check_destination(html, files, force=chosen.force)
+        check_destination(html, all_inputs(files, chosen), force=chosen.force)
     devices = chosen_devices(chosen, console.say)
     survey, failure = Survey(), None
     source = FileSource(files, console.say, chosen.given)

@@ -9,7 +9,7 @@ import click
 from dissectors.encoding import encoding_named
 from dissectors.modbus.functions import Table
 from sniffer.cli import console, options
-from sniffer.cli.saving import check_destination
+from sniffer.destinations import check_destination
 from sniffer.errors import SnifferError
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def import_(file: str, output: str | None, force: bool, name: str | None, **give
     from sniffer.drafting.draft import Given
     from sniffer.drafting.importing import MAX_LIST_SIZE, import_list
 
-    _check_output(output, [file], force)
+    check_destination(output or "-", [file], force=force)
     try:
         with open(sys.stdin.fileno() if file == "-" else file, "rb", closefd=file != "-") as source:
             data = source.read(MAX_LIST_SIZE + 1)
@@ -92,14 +92,9 @@ def learn(
     from sniffer.drafting.learning import learn_profile
     from sniffer.drafting.readings import choose
 
-    _check_output(output, files, force)
+    check_destination(output or "-", files, force=force)
     with gathered(files, options.Options(**given), unit, bus) as (source, units):
         _put_out(learn_profile(choose(units, unit, source), source), output, name)
-
-
-def _check_output(output: str | None, inputs: tuple[str, ...] | list[str], force: bool) -> None:
-    if output not in (None, "-"):
-        check_destination(output, inputs, force=force)
 
 
 def _put_out(draft: "Draft", output: str | None, name: str | None) -> None:

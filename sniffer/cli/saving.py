@@ -1,15 +1,18 @@
 """What -w and the options for recording make of a run: one file or a series, whole or behind a trigger."""
 
 import os
-import stat
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 import click
 
+from sniffer.cli.choices import chosen_devices
 from sniffer.cli.options import DEFAULT_WINDOW, Options
+from sniffer.destinations import check_destination, input_among, refuse_device
 from sniffer.errors import SnifferError
-from sniffer.formats.block_file import STANDARD_OUTPUT, already_exists
+from sniffer.formats.block_file import STANDARD_OUTPUT, unpacked_name
+from sniffer.formats.locking import in_use, is_locked
 from sniffer.formats.writer import CaptureWriter, Writer
 from sniffer.session import Session
 
@@ -27,40 +30,34 @@ def check_saving(options: Options, inputs: Sequence[str]) -> None:
     if path is None:
         return
     if path == STANDARD_OUTPUT:
+        # On Windows isatty() also holds for a serial port, which must be refused.
         if options.output_format or sys.stdout.isatty():
             raise click.UsageError("-w - needs standard output for itself: pipe it to a program, without --format")
-    elif path.lower().endswith((".csv", ".txt", ".log", ".json", ".jsonl")):
+    elif unpacked_name(path).lower().endswith((".csv", ".txt", ".log", ".json", ".jsonl")):
         raise click.UsageError(f"-w writes pcapng or pcap; for text, use --format and > {path}")
-    elif options.rotates:
-        _check_series(path, inputs if options.keep else ())
+    if options.rotates:
+        _check_series(path, inputs, options)
     else:
-        check_destination(path, inputs, force=options.force)
+        check_destination(path, all_inputs(inputs, options), force=options.force)
 
 
-def _check_series(path: str, inputs: Sequence[str]) -> None:
-    from sniffer.recording.series import Names
-
-    if os.path.isdir(path) or (os.path.exists(path) and _is_device(path)):
-        raise SnifferError(f"{path} is a folder or a device; give a name for the files, such as site.pcapng")
-    if both := set(map(os.path.realpath, Names(path).files())) & set(map(os.path.realpath, inputs)):
-        raise SnifferError(f"--keep could delete the input {min(both)}; write under another name")
+def all_inputs(files: Sequence[str], options: Options) -> Iterator[str | Path]:
+    """The profiles are loaded only if it is read that far."""
+    yield from files
+    yield from chosen_devices(options, lambda message: None).library.files
 
 
-def check_destination(path: str, inputs: Sequence[str], *, force: bool) -> None:
-    if not os.path.exists(path):
-        return
-    if any(os.path.exists(name) and os.path.samefile(name, path) for name in inputs):
-        raise SnifferError(f"{path} is also the input; write to another file")
-    if _is_device(path):
-        raise SnifferError(f"{path} is a device, and rtusniff never writes to one; give a file")
-    if not force:
-        raise already_exists(path)
+def _check_series(path: str, inputs: Sequence[str], options: Options) -> None:
+    from sniffer.recording.names import Names
 
-
-def _is_device(path: str) -> bool:
-    """A slip of the hand must not send a capture down the serial port."""
-    mode = os.stat(path).st_mode
-    return stat.S_ISBLK(mode) or (stat.S_ISCHR(mode) and os.path.realpath(path) not in ("/dev/null", "/dev/full"))
+    refuse_device(path)
+    if os.path.isdir(path):
+        raise SnifferError(f"{path} is a folder; give a name for the files, such as site.pcapng")
+    names = Names(path)
+    if is_locked(names.lock_path):
+        raise in_use(names.wildcard)
+    if options.keep and (both := input_among(names.files(), all_inputs(inputs, options))):
+        raise SnifferError(f"--keep could delete the input {both}; write under another name")
 
 
 class Saving:
@@ -77,10 +74,6 @@ class Saving:
 
             syncer = Syncer()
 
-        def on_open(file: CaptureWriter) -> None:
-            if syncer:
-                syncer.follow(file.fileno(), file.path)
-
         def settings_now() -> None:
             """A unit may have identified itself before the first window."""
             if self._series:
@@ -93,12 +86,17 @@ class Saving:
             from sniffer.recording.series import Rotation, Series
 
             rotation = Rotation(options.rotate_size, options.rotate_time, options.keep)
-            writer = self._series = Series(path, session.source.name, session.settings_so_far, rotation, say, on_open)
+            writer = self._series = Series(path, session.source.name, session.settings_so_far, rotation, say, syncer)
             if not is_from_files:  # whose first record will name the file
-                self._series.begin()
+                try:
+                    self._series.begin()
+                except SnifferError:
+                    self._series.close(None)
+                    raise
         else:
             writer = file = CaptureWriter(path, session.source.name, session.settings(), overwrite=options.force)
-            on_open(file)
+            if syncer:
+                syncer.follow(file.fileno(), path)
         if options.trigger:
             from sniffer.recording.trigger import Trigger
 

@@ -128,20 +128,21 @@ class BlockFile:
         finally:
             self._is_over = True
 
-    def _open(self, overwrite: bool, *, is_retry: bool = False) -> FileIO:
+    def _open(self, overwrite: bool) -> FileIO:
         try:
             return FileIO(self._path, "w" if overwrite else "x", opener=_without_emptying)
         except FileExistsError:
             raise already_exists(self._path) from None
         except OSError as error:
-            if error.errno in _DISK_FULL and not is_retry and self._make_room():
-                return self._open(overwrite, is_retry=True)
+            if error.errno in _DISK_FULL and self._make_room():
+                return self._open(overwrite)
             raise SnifferError(f"cannot write {self._path}: {error.strerror}") from None
 
     def _take_over(self) -> None:
         try:
             if lock(self.fileno()):
-                self._file.truncate(0)
+                if os.fstat(self.fileno()).st_size:
+                    self._file.truncate(0)
                 return
             failure = in_use(self._path)
         except OSError as error:
@@ -160,7 +161,7 @@ class BlockFile:
     def _put(self, data: bytes, blocks: list[bytes]) -> None:
         """In one write, so that a kill finds the file as it was or as it is to be."""
         excess = len(self._tail) - len(data)
-        padded, done, stuck_at = data + self._packer.padding * excess, 0, None
+        padded, done = data + self._packer.padding * excess, 0
         if self._tail:
             self._file.seek(self._body)
         while True:
@@ -171,10 +172,8 @@ class BlockFile:
                     self._file.truncate(self._body + len(data))
                 return
             except OSError as error:
-                # If the last room that was made did not help, something else takes it. More would be lost in vain.
-                if error.errno not in _DISK_FULL or stuck_at == done or not self._make_room():
+                if error.errno not in _DISK_FULL or not self._make_room():
                     raise self._give_up(error, blocks, done) from None
-                stuck_at = done
 
     def _give_up(self, error: OSError, blocks: list[bytes], done: int) -> Exception:
         self._is_over = True

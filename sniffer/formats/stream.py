@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 STANDARD_INPUT = "-"
 _HEAD = 8192
 _SHORTEST_HEAD = 12
+_LARGEST_END = 2**20
 _GZIP_MAGIC = b"\x1f\x8b\x08"
 # No capture packs this well. Deflate itself ends at about 1030.
 MAX_GZIP_RATIO = 800
@@ -34,7 +35,7 @@ class Input(RawIOBase):
     def __init__(self, path: str) -> None:
         self._file = FileIO(sys.stdin.fileno(), closefd=False) if path == STANDARD_INPUT else FileIO(path)
         self.is_regular = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
-        self._is_waiting = self.is_stopped = False
+        self._is_waiting = self.is_stopped = self._has_ended = False
         self._unread = b""
         self._gzip: _Gzip | None = None
         self.bytes_read = 0
@@ -53,7 +54,10 @@ class Input(RawIOBase):
                 break
             self._unread += more
             if not self._gzip and self._unread.startswith(_GZIP_MAGIC):
-                self._gzip, self._unread = _Gzip(self._unread), b""
+                if self.is_regular:  # again, for its end to be read in one go
+                    self._file.seek(-len(self._unread), os.SEEK_CUR)
+                    self.bytes_read, self._unread = 0, b""
+                self._gzip, self._unread = _Gzip(self._unread or self._read_packed()), b""
         return self._unread
 
     def stop(self) -> None:
@@ -84,11 +88,20 @@ class Input(RawIOBase):
             while not (self.problem or self.is_stopped):
                 if data := self._gzip.unpack(size):
                     return data
-                if not self._gzip.add(self._read(_HEAD)):
+                if not self._gzip.add(self._read_packed()):
                     break
         except DamagedFile as error:
             self.problem = error
         return b""
+
+    def _read_packed(self) -> bytes:
+        """A recorder writes over the end of its file as it goes on. So the end is read in one go, and only once."""
+        if self._has_ended:
+            return b""
+        if self.is_regular and os.fstat(self._file.fileno()).st_size - self._file.tell() <= 2 * _HEAD:
+            self._has_ended = True
+            return self._read(_LARGEST_END)
+        return self._read(_HEAD)
 
     def _read(self, size: int) -> bytes:
         data = b""
@@ -118,7 +131,7 @@ class _Gzip:
             raise CutOffFile(f"its gzip packing is cut off at byte {self._packed}; all before that was read")
         self._pending += packed
         self._packed += len(packed)
-        if self._packed <= 2 * _HEAD and not self._member.eof:
+        if self._packed <= 3 * _HEAD and not self._member.eof:
             with suppress(zlib.error):
                 self._check(self._unpacked + len(self._member.copy().decompress(self._pending)))
         return bool(packed)

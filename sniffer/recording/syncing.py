@@ -40,6 +40,9 @@ class Syncer:
         self._files.append(_File(os.dup(descriptor), path))
         self._wake.set()
 
+    def has_open(self, path: str) -> bool:
+        return any(file.path == path for file in self._files.copy())
+
     def check(self) -> None:
         if failure := self._failure:
             raise failure
@@ -56,8 +59,9 @@ class Syncer:
             self._wake.clear()
             is_last = self._is_closing
             while len(self._files) > (0 if is_last else 1):
-                self._sync(file := self._files.popleft())
+                self._sync(file := self._files[0])
                 os.close(file.descriptor)
+                self._files.popleft()
                 self._room.release()
             if self._files and not is_last:
                 self._sync(self._files[0])

@@ -12,6 +12,7 @@ from textual.binding import Binding, BindingType
 from textual.widget import AwaitMount
 from textual.widgets import ContentSwitcher
 
+from sniffer.destinations import refuse_device
 from sniffer.errors import SnifferError
 from sniffer.filter.parser import Filter
 from sniffer.formats.writer import CaptureWriter
@@ -165,13 +166,14 @@ class SnifferApp(App[None]):
 
         def start(text: str) -> None:
             path = os.path.expanduser(text.strip())
-            if path in ("", "-") or os.path.lexists(path):
+            refuse_device(path)
+            if path in ("", "-") or os.path.lexists(path):  # so no input is written over either
                 raise SnifferError(f"{path} exists; choose another name" if path.strip("-") else "give a file name")
             writer = CaptureWriter(path, feed.session.source.name, feed.session.settings())
             self._saving = path, save(Rows(feed.store, singly=True, chosen=chosen), writer)
 
         what = f"the rows that pass the filter {chosen.text!r}" if chosen else "all rows in memory"
-        hint = ["A name that ends in .pcap gives classic pcap, which has no comments."]
+        hint = ["A name that ends in .pcap gives classic pcap, which has no comments. Add .gz to compress."]
         hint += ["The file is still loading; only what is loaded is saved."] * (
             not feed.is_done and not feed.session.source.is_live
         )

@@ -46,11 +46,11 @@ class Played:
         pass
 
 
-def record(source, path, messages=None, **options):
+def record(source, path, messages=None, *, is_from_files=True, **options):
     """Saves a source as the command does, and returns the closing lines."""
     say = [].append if messages is None else messages.append
     session = Session(source, Pipeline(source.line, devices=_FIRST.for_another_bus()))
-    saving = Saving(str(path), session, Options(**options), say, is_from_files=True)
+    saving = Saving(str(path), session, Options(**options), say, is_from_files=is_from_files)
     session.writer = saving.writer
     for _ in session.batches():
         pass

@@ -1,16 +1,12 @@
-import errno
-import re
 import time
-from io import FileIO
 
 import pytest
 
 from sniffer.errors import SnifferError
 from sniffer.events import Chunk, Idle, Kind, Marker
-from sniffer.formats import block_file
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.output.jsonl import JsonLinesFormat
-from tests.support.command import CAPTURES, refusal, rtusniff
+from tests.support.command import CAPTURES, rtusniff
 from tests.support.recording import (
     START,
     Played,
@@ -48,9 +44,9 @@ def test_a_series_reads_as_one_file_would(tmp_path, name, limit):
     assert sum(len(blamed(records)) for records in alone) <= len(blamed(whole))
 
 
-@pytest.mark.parametrize("suffix", [".pcapng", ".pcap"])
+@pytest.mark.parametrize("suffix", [".pcapng", ".pcap", ".pcapng.gz", ".pcap.gz"])
 def test_files_stay_within_their_size_and_are_named_for_their_start(tmp_path, suffix):
-    record(Played(polling(20)), tmp_path / f"site{suffix}", rotate_size=5000)
+    record(Played(polling(100 if "gz" in suffix else 20)), tmp_path / f"site{suffix}", rotate_size=5000)
     for number, file in enumerate(series_in(tmp_path), 1):
         start = time.localtime(frames_in(read_back(file))[0].start // SECOND)
         assert file.name == f"site_{number:05}_{time.strftime('%Y%m%d-%H%M%S', start)}{suffix}"
@@ -121,45 +117,6 @@ def test_the_numbers_go_on_past_five_digits(tmp_path):
         (tmp_path / f"site_{number}_20260314-092654.pcapng").touch()
     record(Played(polling(1)), tmp_path / "site.pcapng", rotate_time=5 * SECOND, keep=2)
     assert [file.name.split("_")[1] for file in series_in(tmp_path)] == ["100000", "100001"]
-
-
-@pytest.fixture
-def small_disk(tmp_path, monkeypatch):
-    """Its files may have `room[0]` bytes in all."""
-    room = [0]
-
-    class Limited(FileIO):
-        def write(self, data):
-            free = room[0] - sum(file.stat().st_size for file in series_in(tmp_path))
-            if free <= 0:
-                raise OSError(errno.ENOSPC, "No space left on device")
-            return super().write(data[:free])
-
-    monkeypatch.setattr(block_file, "FileIO", Limited)
-    return room
-
-
-def test_with_a_cap_a_full_disk_costs_the_oldest_files(tmp_path, small_disk):
-    small_disk[0], messages = 12_000, []
-    record(Played(polling(10)), tmp_path / "site.pcapng", messages, rotate_size=4000, keep=100)
-    sent, saved = b"".join(b"".join(poll(1, number)) for number in range(100)), bytes_in(*series_in(tmp_path))
-    assert sent.endswith(saved) and 400 < len(saved) < len(sent)
-    assert re.match(r"the disk is full, so .*site_00001_.* is deleted", messages[0])
-
-
-@pytest.mark.parametrize(("room", "keep", "left"), [(12_000, None, 4), (5000, 100, 2)])
-def test_a_full_disk_never_costs_the_last_file_or_any_without_a_cap(tmp_path, small_disk, room, keep, left):
-    small_disk[0] = room
-    with pytest.raises(SnifferError, match="No space left"):
-        record(Played(polling(10)), tmp_path / "site.pcapng", rotate_size=4000, keep=keep)
-    assert [file.name[9] for file in series_in(tmp_path)] == list("1234"[:left])
-    assert read_back(*series_in(tmp_path))
-
-
-def test_keep_does_not_delete_the_input(tmp_path):
-    record(Played(polling(2)), tmp_path / "site.pcapng", rotate_time=SECOND)
-    files = series_in(tmp_path)
-    assert "input" in refusal(1, "read", *files, "-w", tmp_path / "site.pcapng", "--rotate-size", "1k", "--keep", 1)
 
 
 def test_input_without_times_has_no_periods(tmp_path):

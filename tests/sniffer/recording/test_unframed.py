@@ -1,3 +1,4 @@
+import gzip
 from random import Random
 
 import pytest
@@ -10,7 +11,7 @@ from tests.support.wire import frame
 LONG = frame("01 03 0000 007d") + frame("01 03 fa" + "1234" * 125)
 
 
-@pytest.mark.parametrize("name", ["a.pcapng", "a.pcap"])
+@pytest.mark.parametrize("name", ["a.pcapng", "a.pcap", "a.pcapng.gz"])
 @pytest.mark.parametrize(
     ("baud", "data"),
     [(1200, LONG + b"".join(poll())), (1200, Random(1).randbytes(500)), (300, LONG[:100])],
@@ -31,4 +32,5 @@ def test_the_file_always_holds_what_was_heard_a_second_ago(tmp_path, name, baud,
 
     record(Played(events(True), line, is_live=True), path)
     record(Played(events(False), line), plain := tmp_path / f"plain-{name}")
-    assert path.read_bytes() == plain.read_bytes()  # nothing of the stand-in is left
+    unpack = gzip.decompress if name.endswith(".gz") else bytes
+    assert unpack(path.read_bytes()) == unpack(plain.read_bytes())  # nothing of the stand-in is left

@@ -151,12 +151,13 @@ async def test_saving_all_or_the_filtered_rows(tmp_path):
     async with watching(MIXED, devices=STEAM, only="unit 2,7") as screen:
         await screen.shows("of 2")
         await screen.enter("m", "here")
-        for key, name in (("s", "some.pcapng"), ("S", "all.pcap")):
+        for key, name in (("s", "some.pcapng.gz"), ("S", "all.pcap")):
             await screen.enter(key, str(tmp_path / name))
             await screen.shows("Saved ")
         await screen.enter("s", str(tmp_path / "all.pcap"))
         await screen.shows("exists; choose another")
-    some, everything = records("read", tmp_path / "some.pcapng"), records("read", tmp_path / "all.pcap")
+    assert (tmp_path / "some.pcapng.gz").read_bytes().startswith(b"\x1f\x8b")
+    some, everything = records("read", tmp_path / "some.pcapng.gz"), records("read", tmp_path / "all.pcap")
     assert [r.get("kind", r["type"]) for r in some] == ["request", "response", "marker", "request", "no-response"]
     assert some[2]["frame"] == 2
     assert "".join(r.get("hex", "") for r in everything) == b"".join(chunk.data for chunk in MIXED).hex()
