@@ -12,6 +12,7 @@ choices   the output format and the profiles that they choose
 run       takes a source to the screen, to standard output and to a file
 saving    what -w, rotation and the trigger make of a run
 progress  the bar for a long file
+streams   standard input, output and error, and which are terminals
 console   messages, and the exit status
 """
 
@@ -45,7 +46,9 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="rtusniff")
 @click.pass_context
 def rtusniff(context: click.Context) -> None:
-    """A passive RS485 / Modbus RTU bus analyzer. It never transmits.
+    """A passive RS485 / Modbus RTU bus analyzer.
+
+    It never writes to a port. For what the system can send as a port opens, see: rtusniff listen --help
 
     On a terminal, rtusniff alone offers the ports. To see it work without hardware: rtusniff demo
     """

@@ -24,11 +24,15 @@ def demo(**given: Any) -> None:
 @click.command()
 @click.argument("port")
 @options.capturing
-def listen(port: str, **given: Any) -> None:
+@click.option("--no-libusb", is_flag=True, help="Read an FTDI adapter as an ordinary serial port.")
+def listen(port: str, no_libusb: bool, **given: Any) -> None:
     """Watch a live bus.
 
     PORT is /dev/ttyUSB0, COM3, or tcp://HOST:PORT for a transparent serial server.
-    Start rtusniff first and connect A and B after: opening a port can pulse the adapter's driver.
+
+    Start rtusniff first and connect A and B after. It never writes to the port, but as a port opens the system can
+    pulse RTS, and Linux can echo a few bytes onto the bus; rtusniff reports such an echo. Neither happens to an
+    FTDI adapter that is read through libusb (Linux, with the extra rtusniff[ftdi]).
     """
     from sniffer.live.messages import Request
     from sniffer.live.source import LiveSource
@@ -43,9 +47,19 @@ def listen(port: str, **given: Any) -> None:
             raise click.UsageError(str(error)) from None
         if is_auto:
             raise click.UsageError("--baud auto needs a serial port; give the rate that the server is set to")
-    request = Request(port, None if is_auto else chosen.line.baud, chosen.line_format, chosen.duration)
-    # The source keeps the duration by a timer, as the times in its events follow the wall clock's steps.
-    run(lambda say: LiveSource(request, say), chosen, has_own_timer=True)
+    request = Request(port, None if is_auto else chosen.line.baud, chosen.line_format, chosen.duration, not no_libusb)
+    source: LiveSource | None = None
+
+    def open_port(say: Say) -> Source:
+        nonlocal source
+        return (source := LiveSource(request, say))
+
+    try:
+        # The source keeps the duration by a timer, as the times in its events follow the wall clock's steps.
+        run(open_port, chosen, has_own_timer=True)
+    finally:
+        if source and source.echo_warning:
+            console.say(source.echo_warning)
 
 
 @click.command()

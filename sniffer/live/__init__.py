@@ -1,4 +1,4 @@
-"""Live sources. Nothing in this package can send a byte to the bus.
+"""Live sources. Nothing in this package writes to a port; `echo` is about what the system sends by itself.
 
 source       the main process's end: starts the reader and takes its messages
 translator   turns those messages into events
@@ -9,6 +9,8 @@ messages     what passes between the two
 outbox       where the messages wait while the main process is busy
 autobaud     finds the baud rate, in the reader process, before the capture starts
 serial_port  a serial port, opened as quietly as the driver allows
+echo         keeps a tty from echoing the bus while it is being opened
+ftdi         an FTDI adapter read through libusb, with no tty
 adapter      knows an unplugged adapter again
 tcp          a transparent serial server
 ports        which ports there are, and why one cannot be opened

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from serial.tools import list_ports
 
 from sniffer.errors import SnifferError
-from sniffer.live.ports import is_pty
+from sniffer.live.ports import is_absent, is_pty
 
 # Whole batches of chips leave the factory with one of these.
 _COMMON_SERIAL = re.compile(r"0*1?|A50285BI|0?123456789?(ABCDEF)?")
@@ -52,7 +52,7 @@ class Adapter:
             if found := self._among(listed, self._usb):
                 self._usb = found
                 return self._name if _named(self._name, [found]) else found.name
-        elif not os.path.exists(self._name) and sys.platform != "win32":
+        elif is_absent(self._name):
             return None
         elif self._is_pty and _links(self._name) == self._links:
             # A pty never returns. Its number goes to the next terminal, so only a new link leads to its successor.
@@ -112,7 +112,7 @@ def _links(name: str) -> list[tuple[str, int, int]]:
     """The symbolic links that lead from this name, in a form that differs once one is made anew."""
     links = []
     with suppress(OSError, ValueError):
-        for _ in range(_MOST_LINKS):
+        for _ in range(0 if sys.platform == "win32" else _MOST_LINKS):
             target, status = os.readlink(name), os.lstat(name)
             links.append((target, status.st_ino, status.st_mtime_ns))
             name = os.path.join(os.path.dirname(name), target)

@@ -15,8 +15,9 @@ from sniffer.line import MILLISECOND, SECOND, Line
 
 # Common rates first.
 RATES = (9600, 19200, 38400, 115200, 57600, 4800, 2400, 1200, 14400, 230400, 76800, 28800, 600, 300)
-SILENCE_LIMIT = 20 * SECOND
 
+_HINT_AFTER = 3 * SECOND  # of silence
+_START_AGAIN_AFTER = 60 * SECOND  # of silence: what was heard before it came from touching the leads
 _SHORTEST_WAIT = 2 * SECOND  # for the first byte at a rate
 _LONGEST_WAIT = 12 * SECOND
 _LEAST_FOREIGN = 64  # bytes, to recognize another protocol by
@@ -62,20 +63,33 @@ class Search:
         self._deadline = None if time_limit is None else self._began + time_limit
         self._longest_silence = 0
         self._bytes = 0
+        self._has_hinted = False
         self._is_busy = False  # so that a silent rate is soon known to be wrong
         self._protocol: str | None = None
 
     def run(self, line_format: str | None) -> Found:
-        """Raises SnifferError, which says whether there was silence or bytes without frames."""
+        """Waits through any silence. Raises SnifferError for bytes without frames, and at the time limit."""
+        while not (found := self._search(line_format)):
+            self._bytes, self._is_busy, self._protocol = 0, False, None
+        return found
+
+    def _search(self, line_format: str | None) -> Found | None:
+        """None if the bus has fallen silent."""
         reported = None
         for line, effort in self._candidates(line_format):
+            if self._bytes and self._now() - self._heard_at > _START_AGAIN_AFTER:
+                return None
             if self._is_out_of_time():
                 raise self._failure("in the time allowed")
             if not self._port.retune(line):
+                self._read()  # an adapter that has gone refuses every rate, and only a read says so
                 continue
             if self._bytes or reported is None:
                 self._report(f"trying {(reported := line)}")
             trial = self._listen(line, effort)
+            if not self._bytes and not self._has_hinted and self._now() - self._began > _HINT_AFTER:
+                self._has_hinted = True
+                self._report("no bytes so far; waiting until A and B are connected and the master is polling")
             if trial.frames >= 2:
                 return Found(line, "", trial.chunks) if line_format else self._with_parity(line, trial)
             self._is_busy |= len(trial.bursts) >= _BURSTS or sum(map(len, trial.bursts)) >= _BYTES
@@ -95,14 +109,17 @@ class Search:
         yield from ((Line(baud, line_format or "8N1"), 1) for baud in RATES if baud != heard_at)
         yield from ((Line(baud, line_format or "8E1"), 2) for baud in RATES)
 
+    def _read(self) -> bytes:
+        if self._is_stopped():
+            raise SnifferError("the search for the baud rate was stopped")
+        return self._port.read()
+
     def _is_out_of_time(self) -> bool:
-        now = self._now()
-        is_silent = not self._bytes and now - self._began >= SILENCE_LIMIT
-        return is_silent or (self._deadline is not None and now >= self._deadline)
+        return self._deadline is not None and self._now() >= self._deadline
 
     def _failure(self, where: str) -> SnifferError:
         if not self._bytes:
-            seconds = round((self._now() - self._began) / SECOND)
+            seconds = round((self._now() - self._heard_at) / SECOND)
             return SnifferError(
                 f"found no baud rate: silence for {seconds} s; check the tap's leads, and that the master is polling"
             )
@@ -116,9 +133,7 @@ class Search:
         leave_at = self._now() + min(wait, _LONGEST_WAIT)
         size = 0
         while trial.frames < 2 and size < effort * _BYTES and not self._is_out_of_time():
-            if self._is_stopped():
-                raise SnifferError("the search for the baud rate was stopped")
-            data, now = self._port.read(), self._now()
+            data, now = self._read(), self._now()
             silence = now - self._heard_at
             is_between_bursts = silence > _BURST_GAP + 10 * line.char_time
             if data:

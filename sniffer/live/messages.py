@@ -15,6 +15,7 @@ class Request(NamedTuple):
     baud: int | None = 9600  # None: find it
     line_format: str | None = None
     duration: int | None = None  # in nanoseconds. It limits the search for the baud rate, and then the capture
+    may_use_libusb: bool = True
 
 
 class Message(IntEnum):
@@ -28,6 +29,8 @@ class Message(IntEnum):
     PROGRESS = 8  # text for the user
     ERRORS = 9  # the driver's new error counts, as JSON
     STALLED = 10  # the reader did not run from this time on; the payload says for how long
+    ECHOED = 11  # opening the port sent bytes; the payload counts them, as JSON: null if the driver cannot tell
+    PULSE = 12  # says nothing, but wakes the main process: on Windows, Ctrl-C does not end a wait for a pipe
 
 
 class Received(NamedTuple):
@@ -65,3 +68,12 @@ def encode_reads(reads: Reads) -> bytes:
 def decode_reads(payload: bytes) -> Reads:
     reads: Reads = marshal.loads(payload)
     return reads
+
+
+def echo_text(count: int | None) -> str:
+    if count is None:
+        return (
+            "if A and B were connected as the port opened, the system may have echoed a few bytes onto the bus; "
+            "this driver does not count them"
+        )
+    return f"the system echoed up to {count} byte{'s' * (count > 1)} onto the bus as the port opened"

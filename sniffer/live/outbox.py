@@ -7,6 +7,7 @@ from sniffer.live.messages import Message, Reads, encode, encode_reads
 
 # At 115200 baud behind a 1 ms adapter, this lasts through a stall of the main process of half an hour.
 MAX_BACKLOG = 64 * 2**20
+_PULSE_S = 0.25
 
 
 class Outbox:
@@ -22,7 +23,7 @@ class Outbox:
 
     def put(self, message: Message, when: int, text: str = "") -> None:
         with self._changed:
-            if len(self._waiting) < self._limit:
+            if len(self._waiting) < self._limit or message == Message.ECHOED:
                 self._append(message, when, text.encode(errors="replace"))
             elif message in (Message.LOST, Message.STALLED):  # still a gap, though its cause is dropped
                 self._drop(when, 0)
@@ -37,8 +38,8 @@ class Outbox:
     def take(self) -> bytearray:
         """Waits for messages. Empty once closed and emptied."""
         with self._changed:
-            while not self._waiting and not self._is_closed:
-                self._changed.wait()
+            if not self._changed.wait_for(lambda: self._waiting or self._is_closed, _PULSE_S):
+                self._append(Message.PULSE, 0, b"")
             if self._dropped_at is not None:
                 self._append(Message.DROPPED, self._dropped_at, b"%d" % self._dropped)
             taken, self._waiting, self._dropped, self._dropped_at = self._waiting, bytearray(), 0, None

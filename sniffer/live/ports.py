@@ -14,6 +14,8 @@ from serial.tools import list_ports
 from sniffer.errors import SnifferError
 from sniffer.line import Line
 
+FTDI = 0x0403
+SYS_USB = Path("/sys/bus/usb")
 _SYS_TTY = Path("/sys/class/tty")
 _PROC = Path("/proc")
 _CHIPS = {
@@ -39,7 +41,11 @@ class PortInfo(NamedTuple):
 def available() -> list[PortInfo]:
     found = []
     for port in sorted(list_ports.comports()):
-        device = _SYS_TTY / os.path.basename(port.device) / "device"
+        folder = sysfs_folder(port.device)
+        with suppress(OSError):
+            if (folder / "type").read_text().strip() == "0":  # a name that the kernel keeps free, with no UART
+                continue
+        device = folder / "device"
         chip = _CHIPS.get((port.vid or 0, port.pid or 0))
         if chip is None and (device / "driver").exists():
             driver = (device / "driver").resolve().name
@@ -53,8 +59,31 @@ def available() -> list[PortInfo]:
     return found
 
 
+def real_name(name: str) -> str:
+    """With its links followed. Windows would open the port to answer that, as for any question about a path."""
+    return name if sys.platform == "win32" else os.path.realpath(name)
+
+
+def is_absent(name: str) -> bool:
+    """On Windows, only opening it would tell."""
+    return sys.platform != "win32" and not os.path.exists(name)
+
+
+def sysfs_folder(name: str) -> Path:
+    return _SYS_TTY / os.path.basename(real_name(name))
+
+
+def counts_sent_bytes(name: str) -> bool:
+    """Those of CH340, CP210x, PL2303 and CDC adapters do not. Only on-board UARTs have a type."""
+    return (sysfs_folder(name) / "type").exists() or has_ftdi_driver(name)
+
+
+def has_ftdi_driver(name: str) -> bool:
+    return sys.platform == "linux" and (sysfs_folder(name) / "device/driver").resolve().name == "ftdi_sio"
+
+
 def is_pty(name: str) -> bool:
-    return bool(re.fullmatch(r"/dev/(pts/\d+|ttys\d+)", os.path.realpath(name)))
+    return bool(re.fullmatch(r"/dev/(pts/\d+|ttys\d+)", real_name(name)))
 
 
 def check_before_opening(name: str) -> None:
@@ -79,7 +108,12 @@ def explain_failure(name: str, line: Line, error: Exception) -> str:
     # On Windows pyserial gives the cause only as text, and a port in use as "access is denied".
     if code == errno.ENOENT or "FileNotFoundError" in text:
         return _missing(name)
-    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+    if re.search(r"None, 31\)", text):  # Python makes a PermissionError of this one too
+        return (
+            f"the driver of {name} failed (Windows error 31); plug the adapter in again, "
+            "and if it is a CH340, try an older driver"
+        )
+    if code in (errno.EBUSY, errno.EAGAIN) or re.search(r"PermissionError.*None, (5|32)\)", text):
         return _busy(name, _holder(name))
     if code in (errno.EACCES, errno.EPERM):
         return _forbidden(name)
@@ -96,7 +130,9 @@ def _existing() -> str:
 
 
 def _missing(name: str) -> str:
-    return f"there is no port {name}; {_existing()}"
+    is_taken = any(SYS_USB.glob("drivers/usbfs/*:*"))
+    remark = " (an adapter has no name while another rtusniff reads it through libusb)" * is_taken
+    return f"there is no port {name}{remark}; {_existing()}"
 
 
 def _busy(name: str, holder: str | None) -> str:
@@ -118,7 +154,7 @@ def _forbidden(name: str) -> str:
 
 def _holder(name: str) -> str | None:
     """A process that has the port open, among those that this user may look into."""
-    device = os.path.realpath(name)
+    device = real_name(name)
     for process in _PROC.glob("[0-9]*"):
         with suppress(OSError):
             for link in (process / "fd").iterdir():

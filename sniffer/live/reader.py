@@ -9,21 +9,25 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections import Counter
 from contextlib import closing, suppress
 from typing import Protocol
 
 from sniffer.errors import SnifferError
 from sniffer.line import MILLISECOND, SECOND, Line
+from sniffer.live import ftdi, ports
 from sniffer.live.adapter import Adapter
 from sniffer.live.clock import counter
-from sniffer.live.messages import Message, Reads, Request
+from sniffer.live.messages import Message, Reads, Request, echo_text
 from sniffer.live.outbox import Outbox
 from sniffer.live.serial_port import SerialPort
 from sniffer.live.tcp import TcpPort
 
 POLL_S = 0.01
 _REOPEN_S = 0.5
+# Each open of a serial port may pulse RTS, so one that keeps failing is opened ever more seldom.
+_FIRST_PAUSE, _LONGEST_PAUSE = SECOND // 2, 60 * SECOND
 _GRACE_S = 1  # for closing the port. A call that hangs, such as a connect, is not waited for any longer
 # Waking the main process costs more than the reads do, so they gather: briefly, as a frame is to be shown within
 # 100 ms, and for longer on a fast line, where the cost would count.
@@ -55,6 +59,8 @@ class Reader:
         self._request, self._outbox, self._stop = request, outbox, stop
         self._line = Line(request.baud or Line().baud, request.line_format or Line().format)
         self._adapter: Adapter | None = None
+        self._uses_libusb = False
+        self._opened_at, self._pause = counter(), _FIRST_PAUSE
 
     def run(self) -> None:
         try:
@@ -74,19 +80,54 @@ class Reader:
         if "://" in address:
             port = TcpPort(address, POLL_S)
         else:
+            if ports.is_absent(address) and ftdi.restore_abandoned():
+                time.sleep(1)  # for udev to give it its links and permissions
             self._adapter = Adapter(address)
-            port = SerialPort(address, self._line, POLL_S)
+            port = self._first_open(address)
             if self._request.baud is None:
                 heard = self._find_line(port)
-        self._outbox.put(Message.READY, heard[0][0] if heard else counter(), str(self._line))
+        self._outbox.put(Message.READY, began := heard[0][0] if heard else counter(), str(self._line))
+        self._mark_echo(port, began)
         if heard:
             self._outbox.put_reads(heard)
         return port
 
+    def _first_open(self, name: str) -> SerialPort | ftdi.FtdiPort:
+        if self._request.may_use_libusb and (interface := ftdi.interface_of(name)):
+            ports.check_before_opening(name)
+            try:
+                ftdi.check_idle(name, interface)
+                port = ftdi.FtdiPort(interface, self._line, POLL_S)
+            except ftdi.Unavailable as reason:
+                self._say(f"not reading {name} through libusb, which would keep its echo and RTS off the bus: {reason}")
+            else:
+                self._say(f"reading {name} through libusb; other programs do not see it until rtusniff ends")
+                self._uses_libusb = True
+                return port
+        return self._open(name)
+
+    def _open(self, name: str) -> SerialPort | ftdi.FtdiPort:
+        self._opened_at = counter()
+        if self._uses_libusb:  # never the tty instead, as the user counts on there being no echo
+            try:
+                if interface := ftdi.interface_of(name):
+                    return ftdi.FtdiPort(interface, self._line, POLL_S)
+                raise ftdi.Unavailable("it has gone again")
+            except ftdi.Unavailable as reason:
+                raise SnifferError(f"cannot read {name} through libusb: {reason}") from None
+        port = SerialPort(name, self._line, POLL_S)
+        if port.echoed != 0:  # now, as a search for the baud rate may never come to a capture
+            self._say(echo_text(port.echoed))
+        return port
+
+    def _mark_echo(self, port: Port, when: int) -> None:
+        if isinstance(port, SerialPort) and port.echoed != 0:
+            self._outbox.put(Message.ECHOED, when, json.dumps(port.echoed))
+
     def _say(self, text: str) -> None:
         self._outbox.put(Message.PROGRESS, counter(), text)
 
-    def _find_line(self, port: SerialPort) -> Reads:
+    def _find_line(self, port: SerialPort | ftdi.FtdiPort) -> Reads:
         from sniffer.live.autobaud import Search
 
         request = self._request
@@ -150,30 +191,36 @@ class Reader:
     def _reopen(self) -> Port | None:
         """None if it is stopped first."""
         obstacle = told = ""
+        if counter() - self._opened_at > self._pause + _LONGEST_PAUSE:  # it has worked well
+            self._pause = _FIRST_PAUSE
         while not self._stop.wait(_REOPEN_S):
             self._outbox.put(Message.IDLE, counter())
-            previous, obstacle = obstacle, ""
             try:
                 if port := self._open_again():
                     return port
             except SnifferError as error:
-                obstacle = str(error)
-            # Only one that lasts is worth a word: a new device has no permissions for a moment.
-            if self._adapter and obstacle and obstacle == previous and obstacle != told:
-                self._say(told := obstacle)
+                previous, obstacle = obstacle, str(error)
+                # Only one that lasts is worth a word: a new device has no permissions for a moment.
+                if self._adapter and obstacle == previous and obstacle != told:
+                    self._say(told := obstacle)
         return None
 
     def _open_again(self) -> Port | None:
         port: Port
         if self._adapter is None:
             port = TcpPort(name := self._request.address, POLL_S)
-        elif found := self._adapter.find():
-            port = SerialPort(found, self._line, POLL_S)
-            self._adapter.note_return()
-            name = os.path.realpath(found) if os.path.islink(found) and found == self._request.address else found
-        else:
+        elif not (found := self._adapter.find()):
+            self._pause = _FIRST_PAUSE  # it was unplugged, which is no failure of its own
             return None
+        elif counter() - self._opened_at < self._pause:
+            return None
+        else:
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            name = ports.real_name(found) if found == self._request.address else found
+            port = self._open(found)
+            self._adapter.note_return()
         self._outbox.put(Message.BACK, counter(), name)
+        self._mark_echo(port, counter())
         return port
 
 

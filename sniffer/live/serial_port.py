@@ -5,13 +5,18 @@ import os
 import select
 import sys
 from collections import Counter
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import serial
 
 from sniffer.errors import SnifferError
 from sniffer.line import Line
-from sniffer.live import ports
+from sniffer.live import echo, ports
+
+if sys.platform == "win32":
+    _Serial = serial.Serial
+else:
+    _Serial = echo.HushedSerial
 
 # Windows' default of 4096 bytes lasts 44 ms at 921600 baud.
 _WINDOWS_BUFFER = 2**20
@@ -27,7 +32,7 @@ class SerialPort:
         self._is_pty = ports.is_pty(name)
         if self._is_pty:
             line = Line(line.baud)  # a pty has no parity, and may refuse to be given one
-        port = serial.Serial(
+        port = _Serial(
             None,
             line.baud,
             line.data_bits,
@@ -43,10 +48,12 @@ class SerialPort:
         port.rts = port.dtr = False
         port.port = name
         try:
-            port.open()
+            with nullcontext() if self._is_pty else echo.workers_held():
+                port.open()
         except Exception as error:  # pyserial lets termios.error and ValueError through, besides its own
             raise SnifferError(ports.explain_failure(name, line, error)) from None
         self._port = port
+        self.echoed = self._count_echo(name)
         self._has_lowered_latency = self._lower_latency()
         self._timeout = timeout
         if sys.platform == "win32":
@@ -63,7 +70,7 @@ class SerialPort:
                     data += self._port.read(self._port.in_waiting)
             except OSError:
                 if not data:  # else the next read fails too, and this byte is not lost
-                    raise ConnectionError(_UNPLUGGED) from None
+                    raise
             return data
 
     else:
@@ -77,8 +84,6 @@ class SerialPort:
                     return data
             except BlockingIOError:
                 return b""
-            except OSError:
-                pass
             raise ConnectionError(_UNPLUGGED)
 
     def doubt(self) -> int:
@@ -98,6 +103,19 @@ class SerialPort:
 
     def error_counts(self) -> Counter[str] | None:
         """Linux counts them for FTDI adapters and on-board UARTs. CH340, PL2303 and CP210x may stay at 0."""
+        if counts := self._driver_counts():
+            return Counter(framing=counts[6], overrun=counts[7] + counts[10], parity=counts[8])
+        return None
+
+    def _count_echo(self, name: str) -> int | None:
+        """At most this many bytes were echoed as the port opened. None if the driver cannot tell."""
+        if self._is_pty or not getattr(self._port, "had_echo", False):
+            return 0
+        # The count starts when the device appears, so it includes what earlier programs sent.
+        sent = counts[5] if (counts := self._driver_counts()) else None
+        return sent if sent or ports.counts_sent_bytes(name) else None
+
+    def _driver_counts(self) -> list[int] | None:
         if sys.platform == "linux":
             import fcntl
             import termios
@@ -105,7 +123,7 @@ class SerialPort:
             with suppress(OSError):
                 counts = array.array("i", [0] * 20)  # struct serial_icounter_struct
                 fcntl.ioctl(self._port.fileno(), termios.TIOCGICOUNT, counts)
-                return Counter(framing=counts[6], overrun=counts[7] + counts[10], parity=counts[8])
+                return counts.tolist()
         return None
 
     def close(self) -> None:

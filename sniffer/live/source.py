@@ -12,7 +12,7 @@ from pathlib import Path
 from sniffer.errors import SnifferError
 from sniffer.events import Event
 from sniffer.line import SECOND, Line
-from sniffer.live.messages import Message, Received, Request, decode
+from sniffer.live.messages import Message, Received, Request, decode, echo_text
 from sniffer.live.translator import Translator
 
 # -P keeps the working folder off the module path. The package's own folder goes last, for an uninstalled checkout.
@@ -53,6 +53,15 @@ class LiveSource:
         if request.duration is not None:
             self._timer.start()
 
+    @property
+    def echo_warning(self) -> str | None:
+        """For the end of a run in which opening the port has sent bytes, or may have."""
+        echoes = self._translator.echoes
+        if not echoes:
+            return None
+        total = sum(count * opens for count, opens in echoes.items() if count)
+        return f"{echo_text(total or None)}; the capture has a marker there, and a fault beside it may be rtusniff's"
+
     def events(self) -> Generator[Event, None, None]:
         for batch in self._batches:
             yield from self._translator.events(batch)
@@ -87,7 +96,8 @@ class LiveSource:
                     return batch[position], chain([batch[position:]], batches)
                 if message == Message.FAILED:
                     raise SnifferError(payload.decode())
-                self._say(payload.decode())
+                if message != Message.PULSE:
+                    self._say(payload.decode())
         raise self._crash()
 
     def _receive(self) -> Iterator[list[Received]]:

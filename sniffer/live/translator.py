@@ -8,12 +8,13 @@ from sniffer.events import Chunk, Event, Gap, Idle, Marker
 from sniffer.line import SECOND
 from sniffer.live.clock import Clock
 from sniffer.live.lull import Lull
-from sniffer.live.messages import Message, Reads, Received, decode_reads
+from sniffer.live.messages import Message, Reads, Received, decode_reads, echo_text
 
 
 class Translator:
     def __init__(self, name: str, ready: Received, say: Callable[[str], None]) -> None:
         self.errors: Counter[str] = Counter()
+        self.echoes: Counter[int | None] = Counter()  # how many opens sent how many bytes
         self._name, self._say = name, say
         self._clock, self._lull = Clock(ready.wall_offset), Lull()
         self._now = ready.time  # the stamp up to which the port has been watched
@@ -30,7 +31,7 @@ class Translator:
             elif message == Message.IDLE:
                 self._now = max(self._now, stamp)
                 yield from self._step_if_due()
-            else:
+            elif message != Message.PULSE:
                 yield from self._news(message, stamp, payload.decode())
         yield Idle(self._clock.time_of(self._now))
 
@@ -71,6 +72,9 @@ class Translator:
             self._say(remark := f"{self._name} is back{name}{span}")
             # The gap was saved when it began, so its end is a record of its own.
             yield Marker(self._clock.time_of(stamp), remark, 0)
+        elif message == Message.ECHOED:
+            self.echoes[count := json.loads(text)] += 1
+            yield Marker(self._clock.time_of(stamp), echo_text(count), 0)
         elif message == Message.STALLED:
             self._say(reason := f"the computer slept or stalled for {elapsed_text(int(text))}")
             yield self._gap(stamp, reason)

@@ -37,7 +37,7 @@ class Launcher(App[list[str]]):
         self._ports = [port.name for port in ports]
         self._choices = [*(f"Listen on {p.name}  {p.chip or ''}  {p.description or ''}" for p in ports), *_OTHERS]
         self._heading.show(
-            "rtusniff: a passive RS485 / Modbus RTU analyzer. It never transmits.",
+            "rtusniff: a passive RS485 / Modbus RTU analyzer. It never writes to a port.",
             "Connect A and B only after the start."
             if ports
             else "No serial port was found. Is the adapter plugged in?",

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from sniffer.errors import SnifferError
-from sniffer.live import adapter
+from sniffer.live import adapter, ports
 from sniffer.live.adapter import Adapter
 from tests.support.command import Pty, posix_only
 from tests.support.mishaps import usb_port
@@ -15,8 +15,8 @@ A, B, C = "/nowhere/ttyUSB0", "/nowhere/ttyUSB1", "/nowhere/ttyUSB2"
 
 @pytest.fixture
 def plug(monkeypatch):
-    def show(*ports):
-        monkeypatch.setattr(adapter.list_ports, "comports", lambda: [SimpleNamespace(**port) for port in ports])
+    def show(*listed):
+        monkeypatch.setattr(adapter.list_ports, "comports", lambda: [SimpleNamespace(**port) for port in listed])
 
     show()
     return show
@@ -56,6 +56,13 @@ def test_com_numbers(plug, monkeypatch):
         tap = Adapter(r"\\.\com3")
         plug(usb_port("COM3", "Y8A", None), usb_port("COM12", "X7A", None))
         assert tap.find() == "COM12"
+
+
+def test_windows_is_asked_nothing_about_a_port_as_a_path_since_that_opens_it(plug, monkeypatch):
+    for module in (adapter, ports):
+        monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
+        monkeypatch.setattr(module, "os", None)
+    assert Adapter("COM1").find() == "COM1"
 
 
 @posix_only

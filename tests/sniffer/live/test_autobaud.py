@@ -12,7 +12,7 @@ import pytest
 
 from sniffer.errors import SnifferError
 from sniffer.line import MILLISECOND, SECOND, Line
-from sniffer.live.autobaud import RATES, SILENCE_LIMIT, Search
+from sniffer.live.autobaud import RATES, Search
 from sniffer.simulator.bus import Sent
 from sniffer.simulator.uart import mishear
 from tests.support.command import RTUSNIFF, Pty, posix_only, records, refusal, rtusniff
@@ -93,8 +93,26 @@ def test_a_master_that_polls_seldom(frames):
 def test_silence_is_called_silence():
     port = SimulatedPort(Line(), frames=())
     with pytest.raises(SnifferError, match="silence for 20 s"):
-        port.search()
-    assert port.time < SILENCE_LIMIT + 2 * SECOND
+        port.search(time_limit=20 * SECOND)
+
+
+@pytest.mark.parametrize("touch", [b"", b"\0"], ids=["silence", "a stray byte first"])
+def test_it_waits_until_the_leads_are_connected(touch):
+    port = SimulatedPort(Line(19200), period_ms=500)
+    on_bus, early, connected_at = port.read, [touch], 450 * SECOND
+
+    def read():
+        if port.time < connected_at:
+            port.time += SECOND // 10
+            return early.pop() if early else b""
+        port.time -= connected_at
+        data = on_bus()
+        port.time += connected_at
+        return data
+
+    port.read = read
+    assert port.search().line == Line(19200)
+    assert sum("waiting until A and B" in text for text in port.progress) == 1
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,9 @@
 
 import errno
 import os
+from contextlib import closing
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 import serial
@@ -10,6 +12,7 @@ import serial
 from sniffer.errors import SnifferError
 from sniffer.line import Line
 from sniffer.live import messages, ports
+from sniffer.live.ftdi import FtdiPort
 from sniffer.live.messages import Message
 from sniffer.live.outbox import Outbox
 from sniffer.live.serial_port import SerialPort
@@ -32,6 +35,12 @@ def test_ports_are_listed_with_chip_and_latency_timer(adapter):
     assert ports.available() == [("/dev/ttyUSB0", "FTDI FT232R", 16, "USB-RS485")]
 
 
+@pytest.mark.parametrize(("uart_type", "count"), [("0\n", 0), ("4\n", 1)])
+def test_a_name_with_no_uart_behind_it_is_not_listed(adapter, tmp_path, uart_type, count):
+    (tmp_path / "sys" / "ttyUSB0" / "type").write_text(uart_type)
+    assert len(ports.available()) == count
+
+
 def test_a_missing_port_lists_those_that_exist(adapter, tmp_path):
     with pytest.raises(SnifferError, match="the ports here are /dev/ttyUSB0"):
         SerialPort(str(tmp_path / "ttyUSB1"), Line(), 0.01)
@@ -51,6 +60,26 @@ def test_no_permission_names_the_ports_group(monkeypatch):
 def test_windows_reports_a_busy_port_as_denied():
     error = serial.SerialException("could not open port 'COM3': PermissionError(13, 'Access is denied.', None, 5)")
     assert "COM3 is busy" in ports.explain_failure("COM3", Line(), error)
+
+
+def test_a_failing_windows_driver_is_not_called_busy():
+    cause = "PermissionError(13, 'A device attached to the system is not functioning.', None, 31)"
+    error = serial.SerialException(f"Cannot configure port, something went wrong. Original message: {cause}")
+    text = ports.explain_failure("COM3", Line(), error)
+    assert "driver of COM3 failed" in text and "busy" not in text
+
+
+@posix_only
+def test_a_failed_read_keeps_its_cause(monkeypatch):
+    with Pty() as bus, closing(SerialPort(bus.name, Line(), 30)) as port, monkeypatch.context() as patch:
+        os.write(bus.fd, b"x")
+        patch.setattr(os, "read", Mock(side_effect=OSError(errno.EPROTO, "Protocol error")))
+        with pytest.raises(OSError, match="Protocol error"):
+            port.read()
+
+
+def test_a_reader_with_nothing_to_say_still_wakes_the_main_process_for_ctrl_c():
+    assert [item.message for item in messages.decode(bytes(Outbox().take()))[0]] == [Message.PULSE]
 
 
 @posix_only
@@ -84,7 +113,8 @@ def test_ports_and_sources_offer_no_way_to_send():
         return {name for name in dir(kind) if not name.startswith("_")}
 
     assert public(SerialPort) - {"retune"} == public(TcpPort) == {"read", "doubt", "error_counts", "close"}
-    assert public(LiveSource) == {"events", "stop", "close", "is_live", "progress"}
+    assert public(FtdiPort) == public(SerialPort)
+    assert public(LiveSource) == {"events", "stop", "close", "is_live", "progress", "echo_warning"}
 
 
 def test_a_full_backlog_counts_what_it_drops_and_says_where():
