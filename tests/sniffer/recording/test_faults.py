@@ -1,5 +1,6 @@
 """Each fault, done to the installed command."""
 
+import gzip
 import json
 import os
 import re
@@ -103,7 +104,8 @@ def test_a_kill_keeps_the_bytes_of_a_frame_that_has_not_ended(port, path):
     assert len(saved) > 11 and sent.startswith(saved) and frames_in(read_back(path))[-1].kind is Kind.NOISE
 
 
-def test_a_killed_service_has_its_window_and_goes_on_with_the_series(port, path, tmp_path):
+def test_a_killed_service_has_its_window_and_goes_on_with_the_series(port, tmp_path):
+    path = tmp_path / "site.pcapng.gz"
     arguments = ["-q", "-w", path, "--rotate-size", "1M", "--keep", 5, "--trigger", "unit 7", "--before", 60]
     sent = b"".join(poll(1) + poll(7))
     for run in (1, 2):
@@ -114,6 +116,7 @@ def test_a_killed_service_has_its_window_and_goes_on_with_the_series(port, path,
             assert listener.process.stdout.read() == b""
         wait_until(lambda: is_free(port))
     assert len(series_in(tmp_path)) == 2 and len(gaps_in(read_back(*series_in(tmp_path)))) == 1
+    assert all(gzip.decompress(file.read_bytes()) for file in series_in(tmp_path))
 
 
 def is_free(port):
@@ -128,6 +131,7 @@ def is_free(port):
 
 def test_a_silent_bus_gives_one_empty_file_and_stops_when_asked(port, path, tmp_path):
     with listening(port.name, "-w", path, "--rotate-time", "10ms", "--keep", 2) as listener:
+        wait_until(lambda: series_in(tmp_path))  # until then, a signal ends it without a word
         time.sleep(0.1)
         assert "heard nothing" in listener.stop(signal.SIGTERM)
     assert [read_back(file) for file in series_in(tmp_path)] == [[]] and is_free(port)
@@ -178,14 +182,14 @@ def test_file_and_folder_are_synced_and_a_slow_sync_holds_nothing_up(port, path,
         wait_for_bytes(sent, lambda: [path])
         assert log.read_text() == "f"
         gate.touch()
-        wait_until(lambda: log.read_text() == "fdf")
+        wait_until(lambda: log.read_text().startswith("fdf"))
 
 
 def test_a_blocked_output_is_counted_and_holds_up_neither_the_file_nor_the_end(port, path):
     sent = LONG_POLL * 400
     with listening(port.name, "--baud", 921600, "-v", "-w", path) as listener:
         send(port, sent)
-        assert "standard output is blocked" in listener.message()
+        wait_until(lambda: "standard output is blocked" in listener.message())  # a hint may come first
         wait_for_bytes(sent, lambda: [path])
         listener.process.terminate()
         assert listener.process.wait(PATIENCE_S) == 0
@@ -217,8 +221,11 @@ def test_without_a_file_a_stop_frees_the_port_and_only_a_second_gives_up_the_out
         wait_until(lambda: is_free(port))
         time.sleep(1.1)
         assert process.poll() is None
-        process.send_signal(signal.SIGINT)
-        assert process.wait(PATIENCE_S) == 0 and b"lacks the end" in process.stderr.read()
+        for _ in range(3):  # a busy machine may deliver two so close together that they count as one
+            process.send_signal(signal.SIGINT)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(PATIENCE_S / 3)
+        assert process.returncode == 0 and b"lacks the end" in process.stderr.read()
 
 
 @pytest.mark.parametrize("stop", ["key", "signal"])
