@@ -23,6 +23,11 @@ def encoding_named(name: str) -> str:
     raise ValueError(f"{name!r} is not an encoding such as cp1252, cp1251 or gbk")
 
 
+def valid_text(text: str) -> str:
+    """Bytes of a file's name that are not UTF-8 become escapes, so that the text can be written anywhere."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def encoding_of(head: bytes) -> str:
     """A codec that also drops the byte-order mark, given a file's first bytes."""
     for mark, encoding in _MARKS:

@@ -7,9 +7,10 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from dissectors.encoding import valid_text
 from dissectors.modbus.functions import Table
 from dissectors.profile import ProfileError
-from dissectors.profile.loader import id_for, load
+from dissectors.profile.loader import load
 from dissectors.profile.model import Profile, Rules, slots_of
 from dissectors.profile.register import Register
 
@@ -32,7 +33,7 @@ class Library:
     @cached_property
     def paths(self) -> dict[str, Path]:
         """The file for each id. A user's file takes the place of a built-in one with its name."""
-        return {id_for(path.stem): path for folder in (BUILT_IN, user_folder()) for path in _files_in(folder)}
+        return {valid_text(path.stem): path for folder in (BUILT_IN, user_folder()) for path in _files_in(folder)}
 
     @cached_property
     def profiles(self) -> list[Profile]:
@@ -60,7 +61,7 @@ class Library:
         """`reference` is an id or a file."""
         if reference not in self.paths and (_is_path(reference) or os.path.isfile(reference)):
             return self.load(Path(os.path.expanduser(reference)))
-        return self.by_id(id_for(reference))
+        return self.by_id(valid_text(reference))
 
     def by_id(self, profile_id: str) -> Profile:
         if profile_id in self.paths:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 
-from dissectors.encoding import encoding_of
+from dissectors.encoding import encoding_of, valid_text
 from dissectors.profile import ProfileError
 from dissectors.profile.bounds import MAX_FILE_SIZE, check_shape
 from dissectors.profile.builder import build
@@ -18,15 +18,10 @@ _MAX_DEPTH = 16
 Locate = Callable[[str, Path], Path]
 
 
-def id_for(name: str) -> str:
-    """An id is written into JSON and captures, so bytes of a file's name that are not text become escapes."""
-    return name.encode(errors="backslashreplace").decode()
-
-
 def load(path: Path, locate: Locate) -> Profile:
     document = _with_ancestors(path, locate, ())
     try:
-        return build(id_for(path.stem), document)
+        return build(valid_text(path.stem), document)
     except ValueError as error:
         raise ProfileError(f"{path}: {error}") from None
 

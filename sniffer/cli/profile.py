@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from dissectors.encoding import valid_text
 from dissectors.profile import ProfileError
 from sniffer.cli import console, drafting, options
 from sniffer.errors import SnifferError
@@ -72,7 +73,7 @@ def check(files: tuple[str, ...], against: tuple[str, ...], unit: int | None, bu
     loaded = []
     for name in files:
         try:
-            is_id = name in library.paths and not Path(name).is_file()
+            is_id = valid_text(name) in library.paths and not Path(name).is_file()
             loaded.append((name, library.get(name) if is_id else library.load(Path(name))))
         except ProfileError as error:
             console.say(str(error))

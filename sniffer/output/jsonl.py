@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import orjson
 
+from dissectors.encoding import valid_text
 from dissectors.modbus.access import main_span
 from dissectors.modbus.describe import identification
 from dissectors.values import Value, number_text
@@ -45,8 +46,19 @@ def _fragment(item: str | Value) -> bytes:
 
 
 def _json(item: object) -> bytes:
-    text = orjson.dumps(item)
+    try:
+        text = orjson.dumps(item)
+    except orjson.JSONEncodeError:
+        text = orjson.dumps(_with_valid_text(item))
     return text if text.isascii() and b"\x7f" not in text else _escaped(text)
+
+
+def _with_valid_text(item: object) -> object:
+    if isinstance(item, dict):
+        return {key: _with_valid_text(value) for key, value in item.items()}
+    if isinstance(item, list):
+        return list(map(_with_valid_text, item))
+    return valid_text(item) if isinstance(item, str) else item
 
 
 def as_object(record: Record) -> _Object:

@@ -75,9 +75,9 @@ def _repeats(first: Item, second: Item) -> bool:
     if any(first.keys.get(key) != second.keys.get(key) for key in ("type", "scale", "offset", "uom", "order")):
         return False
     if "states" in second.keys:
-        first.keys["states"] = first.keys.get("states", {}) | second.keys["states"]
+        first.keys.setdefault("states", {}).update(second.keys["states"])
     if "named_bits" in second.keys:
-        first.keys["named_bits"] = first.keys.get("named_bits", []) + second.keys["named_bits"]
+        first.keys.setdefault("named_bits", []).extend(second.keys["named_bits"])
     return True
 
 

@@ -33,3 +33,8 @@ def test_json_keeps_the_text_exact():
 def test_no_cell_is_a_formula(start):
     (row,) = csv.reader([CsvFormat().render(Gap(None, f"{start}SUM(A1)")).decode()])
     assert f"'{start}SUM(A1)" in row
+
+
+@pytest.mark.parametrize("form", [TextFormat("utf-8"), JsonLinesFormat(), CsvFormat()])
+def test_a_file_name_that_is_not_utf_8_is_written_as_escapes(form):
+    assert "\\udce4hler.csv" in form.render_all([Gap(None, "before z\udce4hler.csv")]).decode()
