@@ -12,6 +12,8 @@ def prepare() -> None:
     sys.stdin = sys.stdin or _stand_in("r", os.O_WRONLY)
     sys.stdout = sys.stdout or _stand_in("w", os.O_RDONLY)
     sys.stderr = sys.stderr or _stand_in("w", os.O_WRONLY)
+    if isinstance(raw := sys.stdout.buffer, io.RawIOBase):  # under PYTHONUNBUFFERED, where a write may take only a part
+        sys.stdout = io.TextIOWrapper(io.BufferedWriter(raw), sys.stdout.encoding, sys.stdout.errors)
     if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING"):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a file or a pipe would get the ANSI code page

@@ -46,7 +46,7 @@ def test_streams_that_are_not_needed_do_not_matter(redirection, tmp_path):
 
 @posix_only
 def test_help_into_a_closed_pipe_is_done(monkeypatch):
-    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
     reading, writing = os.pipe()
     os.close(reading)
     result = subprocess.run([RTUSNIFF, "--help"], stdout=writing, stderr=subprocess.PIPE)
