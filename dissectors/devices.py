@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 from weakref import WeakSet
@@ -30,6 +30,8 @@ class Devices:
         self.uneventful: set[bytes] = set()  # requests whose normal reply shows nothing new of a unit with no profile
         self._objects: dict[int, dict[str, str]] = {}
         self._suggesters: dict[int, Suggester] = {}
+        self._from_capture: set[int] = set()  # of the assigned units, those that the user did not name
+        self._missing: dict[int, str] = {}  # the saved ids that have been warned of
         self._first: Devices | None = None
         self._elsewhere: WeakSet[Devices] = WeakSet()
 
@@ -51,18 +53,35 @@ class Devices:
 
     def assign(self, unit: int, profile: Profile) -> None:
         self.assigned[unit] = profile
+        self._from_capture.discard(unit)
         self._use(unit, profile)
         for other in self._elsewhere:
             other.assign(unit, profile)
 
     def assign_saved(self, profile_ids: Mapping[int, str]) -> None:
         """The profiles that a capture names, for the units that the user has given none."""
+        for unit, profile in self._saved_profiles(profile_ids):
+            self.assign(unit, profile)
+            self._from_capture.add(unit)
+
+    def use_saved(self, profile_ids: Mapping[int, str]) -> None:
+        """Those that it names later, as a merged one does. They hold for this bus, until a unit says otherwise."""
+        for unit, profile in self._saved_profiles(profile_ids):
+            if self.assigned.get(unit) is not profile:
+                self.assigned.pop(unit, None)
+                self._use(unit, profile)
+
+    def _saved_profiles(self, profile_ids: Mapping[int, str]) -> Iterator[tuple[int, Profile]]:
+        first = self._first or self
         for unit, profile_id in profile_ids.items():
             try:
-                if unit not in self.assigned:
-                    self.assign(unit, self.library.by_id(profile_id))  # an id only: a capture cannot name a file
+                if unit not in self.assigned or unit in first._from_capture:
+                    yield unit, self.library.by_id(profile_id)  # an id only: a capture cannot name a file
             except ProfileError:
-                self._warn(f"unit {unit} was saved with profile {profile_id!r}; to decode it, add --device {unit}=FILE")
+                if first._missing.get(unit) != profile_id:
+                    first._missing[unit] = profile_id
+                    advice = f"to decode it, add --device {unit}=FILE"
+                    self._warn(f"unit {unit} was saved with profile {profile_id!r}; {advice}")
 
     def profile_of(self, unit: int) -> Profile | None:
         """A broadcast has the profile of the units that take it, if that is one and the same."""

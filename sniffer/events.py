@@ -1,7 +1,7 @@
 """What sources hand to the pipeline. Times are nanoseconds, or None where the input has none."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -117,8 +117,25 @@ class Closed:
     """The current bus has ended, as a connection does. What was still waiting for a reply got none."""
 
 
+@dataclass(frozen=True, slots=True)
+class Profiles:
+    """From here on, a saved capture decoded these units of the current bus with these profiles."""
+
+    ids: Mapping[int, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Concluded:
+    """This file says by `Overdue` when a wait ran out, so the time on one bus is not told to the others."""
+
+
+@dataclass(frozen=True, slots=True)
+class Overdue:
+    """Here the wait for the current bus's oldest request ran out."""
+
+
 # A `Line` says that the settings change here, as from one file to the next.
-Single = Chunk | Stamped | Cut | Idle | Gap | Marker | Line | Bus | Closed
+Single = Chunk | Stamped | Cut | Idle | Gap | Marker | Line | Bus | Closed | Profiles | Concluded | Overdue
 # A list or a run stands for its items. It is never empty, and spares a large file the cost of handing them over singly.
 Event = Single | list[Chunk] | list[CutFields] | StampedRun
 

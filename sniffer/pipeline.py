@@ -12,11 +12,14 @@ from sniffer.events import (
     Bus,
     Chunk,
     Closed,
+    Concluded,
     Cut,
     Event,
     Gap,
     Idle,
     Marker,
+    Overdue,
+    Profiles,
     Stamped,
     StampedRun,
 )
@@ -41,6 +44,7 @@ class Pipeline:
         self._lanes = {ONLY_BUS: self._lane}  # the latest to speak comes last
         self._sites = {ONLY_BUS.site: self.devices}
         self._latest_round: int | None = None
+        self._is_concluded = False
         self.has_buses = False  # other than the only one
 
     def run(self, events: Iterable[Event]) -> Iterator[list[Record]]:
@@ -79,6 +83,10 @@ class Pipeline:
                     self._lane.idle(event.time, out)
                     yield out
                     out = []
+                elif isinstance(event, Profiles):
+                    batch, out = out, []
+                    yield batch  # it is dissected now, so the profiles do not reach back
+                    self._devices_at(self._lane.bus.site).use_saved(event.ids)
                 else:
                     self._control(event, out)
                 if len(out) >= _BATCH or (out and isinstance(event, list | StampedRun)):
@@ -90,7 +98,7 @@ class Pipeline:
             raise
         yield self._finish(out)
 
-    def _control(self, event: Gap | Marker | Line | Bus | Closed, out: list[Paired]) -> None:
+    def _control(self, event: Gap | Marker | Line | Bus | Closed | Concluded | Overdue, out: list[Paired]) -> None:
         lane = self._lane
         if isinstance(event, Bus):
             if event != lane.bus:
@@ -101,15 +109,20 @@ class Pipeline:
             lane.interrupt(event, out)
         elif isinstance(event, Closed):
             lane.close(out)
+        elif isinstance(event, Overdue):
+            lane.pairer.give_up_oldest(out)
+        elif isinstance(event, Concluded):
+            self._is_concluded = True
         else:
-            self._line = event
+            self._line, self._is_concluded = event, False
             lane.set_line(event, out)
 
     def _switch(self, bus: Bus, out: list[Paired]) -> None:
         """What the last bus has said comes out now, so that the records of all buses stay in the order of time."""
         self.has_buses = True
         self._lane.idle(None, out)
-        self._tell_the_time(self._lane.latest, out)
+        if not self._is_concluded:
+            self._tell_the_time(self._lane.latest, out)
         lane = self._lanes.pop(bus, None) or Lane(bus, self._line, self._strict_gap)
         if len(self._lanes) >= MOST_BUSES:
             self._enter(self._lanes.pop(next(iter(self._lanes))))

@@ -39,6 +39,7 @@ class Frame:
     profile: Profile | None = None
     bus: Bus = ONLY_BUS
     header: bytes = b""  # of a Modbus/TCP message
+    side: int | None = None  # who sent it, as the source tells. Pairing goes by it, so a saved capture keeps it
 
     def take_off_header(self) -> None:
         """Gives a Modbus/TCP message the form of an RTU frame, so that one decoder serves both."""

@@ -20,11 +20,8 @@ _SLOWEST_BROADCAST_REPLY = 50 * MILLISECOND
 
 def direction_of(frame: Frame, side: int | None, talk: Conversation, line: Line, following: CutFields | None) -> Kind:
     by_form = direction_by_form(frame.data)
-    if side is None:
-        return _by_bytes_and_time(frame, by_form, talk, line, following)
-    kind = _by_side(frame, by_form, side, talk) or _by_bytes_and_time(frame, by_form, talk, line, following)
-    talk.sides.saw(side, kind, is_certain=kind is by_form)
-    return kind
+    by_side = None if side is None else _by_side(frame, by_form, side, talk)
+    return by_side or _by_bytes_and_time(frame, by_form, talk, line, following)
 
 
 def _by_side(frame: Frame, by_form: Kind | None, side: int, talk: Conversation) -> Kind | None:

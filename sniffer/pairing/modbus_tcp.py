@@ -49,6 +49,10 @@ class ModbusTcpPairer:
                 return
             self._give_up(oldest, out)
 
+    def give_up_oldest(self, out: list[Paired]) -> None:
+        if self._waiting:
+            self._give_up(self._waiting[0], out)
+
     def interrupt(self, gap: Gap, out: list[Paired]) -> None:
         """The replies may have been in the part that was not heard. If they still come, they are paired."""
         self.idle(gap.time, out)

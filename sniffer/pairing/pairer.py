@@ -20,7 +20,7 @@ from sniffer.pairing.conversation import Conversation, Exchange, delay_of
 from sniffer.pairing.direction import direction_of
 from sniffer.pairing.habits import Habits
 from sniffer.pairing.hindsight import learn
-from sniffer.pairing.matching import answers, is_malformed, is_near_copy, resembles_reply
+from sniffer.pairing.matching import answers, direction_by_form, is_malformed, is_near_copy, resembles_reply
 from sniffer.pairing.routine import is_settled, pair_routine
 from sniffer.records import Frame, NoResponse
 
@@ -69,6 +69,9 @@ class Pairer:
         frame = Frame(self.count, kind or REQUEST, data, start, end, error, None, None, notes, None, self._bus)
         if kind is None:
             kind = frame.kind = direction_of(frame, side, self._talk, self.line, following)
+        if side is not None and frame.is_intact:
+            frame.side = side
+            self._talk.sides.saw(side, kind, is_certain=kind is direction_by_form(data))
         if kind is REQUEST:
             self._add_request(frame, out)
         elif kind is RESPONSE:
@@ -91,6 +94,10 @@ class Pairer:
         waited = now - exchange.last_end
         if waited > self._patience and waited > min(2 * exchange.request.error, LONGEST_WAIT):
             self._give_up(exchange, out)
+
+    def give_up_oldest(self, out: list[Paired]) -> None:
+        if self._talk.exchange and self._talk.exchange.is_open:
+            self._give_up(self._talk.exchange, out)
 
     def interrupt(self, gap: Gap, out: list[Paired]) -> None:
         """The reply may have been in the part that was not heard, so the unit is not blamed."""

@@ -39,8 +39,10 @@ def pair_routine(
     while at < last:
         asked, kind, _, asked_until, asked_error, side, asked_notes = cuts[at]
         data, reply_kind, start, _, error, reply_side, notes = cuts[at + 1]
+        if side is not None or reply_side is not None:
+            break
         if kind is None:
-            if reply_kind is not None or side is not None or reply_side is not None:
+            if reply_kind is not None:
                 break
         elif kind is not REQUEST or reply_kind is not RESPONSE:
             break
