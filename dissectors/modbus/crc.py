@@ -6,6 +6,8 @@ from fastcrc import crc16
 
 MIN_FRAME = 4
 MAX_FRAME = 256
+# What a byte count of 255 calls for. Some devices go past the standard's limit, as with a read of 127 registers.
+LONGEST_COUNTED = 268
 
 # Zero over a whole frame whose CRC is right.
 residue = crc16.modbus
@@ -26,7 +28,7 @@ def with_crc(body: bytes) -> bytes:
 
 
 def is_intact(frame: bytes) -> bool:
-    return MIN_FRAME <= len(frame) <= MAX_FRAME and residue(frame) == 0
+    return MIN_FRAME <= len(frame) <= LONGEST_COUNTED and residue(frame) == 0
 
 
 @lru_cache(maxsize=256)  # the search asks about a place as one frame's neighbour, and then as the next frame

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from operator import eq
 
-from dissectors.modbus.crc import MAX_FRAME
+from dissectors.modbus.crc import LONGEST_COUNTED
 from dissectors.modbus.functions import (
     BROADCAST,
     EXCEPTION_BIT,
@@ -22,6 +22,7 @@ GLITCH_BYTES = frozenset({0x00, 0x80, 0xC0, 0xE0, 0xF0, 0xF8, 0xFC, 0xFE, 0xFF})
 MAX_STRAYS = 2
 # After this many bytes without a frame, the line is probably not speaking Modbus.
 _LOST_AFTER = 1024
+_MOST_HEADERS = 4096
 
 # Function bytes that the standard defines, as sent or as refused.
 STANDARD_CODES = frozenset(code | bit for code in FUNCTIONS for bit in (0, EXCEPTION_BIT))
@@ -38,6 +39,7 @@ class Context:
         self.asked = b""  # the request that may be waiting
         self.reply_start = b""  # and how its reply would begin
         self.in_step = True  # the uncut bytes follow a frame, or the start of the input
+        self._headers: set[bytes] = set()  # of requests up to the quantity, of replies up to the byte count
         self._bytes_since_frame = 0
         self._frames = 0
         self._stray_zeros = 0
@@ -60,12 +62,19 @@ class Context:
         self._frames += 1
         function = FUNCTIONS.get(frame[1])
         is_request = function.request.fits(frame) if function else not is_exception(frame)
+        if len(self._headers) >= _MOST_HEADERS:
+            self._headers.clear()
+        self._headers.add(frame[: 6 if is_request else 3])
         # A copy may be a reply, an echo or a retry. Expecting one reply too many does no harm.
         if is_request:
             self.asked = frame
             self.reply_start = _reply_start(frame)
         elif self.asked and unit == self.asked[0]:
             self.asked = self.reply_start = b""
+
+    def is_habitual(self, frame: bytes) -> bool:
+        """Has a frame with this header been on the bus before? Polls repeat, and chance does not."""
+        return frame[:6] in self._headers or frame[:3] in self._headers
 
     def saw_known_frames(self, count: int, asked: bytes) -> None:
         """`saw_frame` for a run of frames from known units, which leaves `asked` waiting."""
@@ -104,7 +113,7 @@ class Context:
         lengths = []
         if self.resembles_reply(data, at):
             lengths.append(self.reply_length())
-            if 0 < lengths[0] <= MAX_FRAME and data.startswith(self.reply_start, at):
+            if 0 < lengths[0] <= LONGEST_COUNTED and data.startswith(self.reply_start, at):
                 return lengths
         code = data[at + 1]
         if code in STANDARD_CODES:
@@ -115,4 +124,4 @@ class Context:
                     continue
         elif self.answers(data, at) and code > EXCEPTION_BIT:
             lengths.append(EXCEPTION_LENGTH)
-        return [length for length in lengths if 0 < length <= MAX_FRAME]
+        return [length for length in lengths if 0 < length <= LONGEST_COUNTED]

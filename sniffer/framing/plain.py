@@ -6,7 +6,7 @@ is a request or the awaited reply, and has no silence inside. Anything else is l
 
 from typing import NamedTuple
 
-from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME, residue
+from dissectors.modbus.crc import LONGEST_COUNTED, MIN_FRAME, residue
 from dissectors.modbus.functions import FUNCTIONS, SHAPES, is_request_shape
 from sniffer.events import Cut
 from sniffer.framing.context import GLITCH_BYTES, MAX_STRAYS, Context
@@ -79,7 +79,7 @@ class PlainFrames:
                 length = length_of(data, at)
             except IndexError:
                 return 0
-            if not 0 < length <= MAX_FRAME:
+            if not 0 < length <= LONGEST_COUNTED:
                 continue
             end = at + length
             if end > size:
@@ -132,7 +132,7 @@ class PlainFrames:
             self._polls.clear()
         rival_length = function.response.length(request, 0)
         self._polls[request] = _Poll(
-            rival_length if _POLL_LENGTH < rival_length <= MAX_FRAME else 0,
+            rival_length if _POLL_LENGTH < rival_length <= LONGEST_COUNTED else 0,
             self._context.reply_start,
             self._context.reply_length(),
         )

@@ -7,6 +7,7 @@ hold a whole frame. So each candidate collects points, and needs `_ENOUGH` of th
                    2  any other standard frame      1  a standard length with impossible counts
                    1  no length rule (vendor)       0  a standard function with a wrong length
     the bus        1  its unit has been seen        2  it answers the waiting request, or is answered
+                   1  its header has been seen
     its edges      1  each that touches a silence or another frame, give or take stray bytes
                    1  more if it has no rule and silence delimits it;  -1 if there is a silence inside
 
@@ -17,7 +18,7 @@ from collections.abc import Container
 from enum import Enum, auto
 from typing import NamedTuple
 
-from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME, intact_lengths, residue
+from dissectors.modbus.crc import LONGEST_COUNTED, MAX_FRAME, MIN_FRAME, intact_lengths, residue
 from dissectors.modbus.functions import (
     BROADCAST,
     EXCEPTION_BIT,
@@ -37,13 +38,12 @@ from sniffer.line import MILLISECOND
 # One search looks for a start within SPAN bytes, and reads at most LOOKAHEAD: a candidate at the end of the
 # span, a rival at the end of that, and the frame after the rival.
 SPAN = 2 * MAX_FRAME
-LOOKAHEAD = SPAN + 3 * MAX_FRAME + 8
+LOOKAHEAD = SPAN + 3 * LONGEST_COUNTED + 8
 
 _ENOUGH = 3
 # Most damage ends within so many bytes. Past them, sifting a whole block costs less than trying each offset.
 _SIFT_AFTER = 48
 _EVERYDAY_CODES = frozenset({1, 2, 3, 4, 5, 6, 15, 16})
-_EVERYDAY_LENGTH = 64
 _SHORTEST_HEADER = 3
 _SHORTEST_TIMEOUT = 80 * MILLISECOND
 _FREE_LENGTH_CODES = frozenset(range(1, EXCEPTION_BIT)) - STANDARD_CODES | {8, 43}
@@ -173,6 +173,8 @@ class Search:
         has_waited = context.has_stray_zeros if gap is None else gap > _SHORTEST_TIMEOUT
         is_retry = frame == context.asked and (is_answered or has_waited or end > at + context.reply_length())
         is_likelier = bool(context.units) or self._window.silence_at(end)
+        if data[end : end + 1] == b"\0" and end + MIN_FRAME <= len(data) and self._ruled(end)[0]:
+            return True, True  # the 00 that would make it a reply is the address of the next frame
         return is_retry, False, shape.sound(frame), is_answered, is_likelier, False
 
     def _with_or_without_zeros(self, best: Match, preferred_first: list[Match]) -> Match:
@@ -202,7 +204,7 @@ class Search:
             except IndexError:
                 is_open = True
                 continue
-            if not 0 < length <= MAX_FRAME:
+            if not 0 < length <= LONGEST_COUNTED:
                 continue
             if at + length > len(data):
                 is_open = True
@@ -222,7 +224,7 @@ class Search:
         for length in intact_lengths(data[at : at + MAX_FRAME]):
             end = at + length
             is_free = may_be_free and has_free_length(data[at:end])
-            if not is_free and length + 1 in self._context.claimed_lengths(data, at):
+            if not is_free and has_sound_shape(data[at:end] + b"\0"):
                 continue  # a frame whose CRC ends in 00 still passes when it has lost that byte
             match = self._weigh(at, end, 1 if is_free else 0, at_edge, has_rule=False)
             if match.after is not DAMAGE or (is_free and not window.silences(at, end)):
@@ -245,14 +247,14 @@ class Search:
         if is_reply and is_awaited:
             return 3
         if is_reply and frame[0] == BROADCAST:
-            return 1
-        return 3 if frame[1] & ~EXCEPTION_BIT in _EVERYDAY_CODES and len(frame) <= _EVERYDAY_LENGTH else 2
+            return 2
+        return 3 if frame[1] & ~EXCEPTION_BIT in _EVERYDAY_CODES else 2
 
     def _weigh(self, at: int, end: int, form: int, at_edge: bool, *, has_rule: bool) -> Match:
         window, context = self._window, self._context
         data = window.data
         after = self._edge_after(at, end)
-        points = form + (data[at] in context.units) + at_edge + (after is BOUNDARY)
+        points = form + (data[at] in context.units) + context.is_habitual(data[at:end]) + at_edge + (after is BOUNDARY)
         if data[at:end] == context.asked or self._is_reply(at, end) or (not has_rule and self._is_answered(at, end)):
             points += 2
         if window.silences(at, end):
@@ -347,6 +349,8 @@ class Search:
     def _is_content(self, match: Match, damaged: range) -> bool:
         """Is the match only the data of a damaged frame, and not a frame that follows a truncated one?"""
         if match.start < damaged.start + _SHORTEST_HEADER or match.end > damaged.stop:
+            return False
+        if self._context.is_habitual(self._window.data[match.start : match.end]):
             return False
         # With fine timing, frames that really followed would have shown a silence before them.
         return match.after is DAMAGE or (self._timing.is_fine and match.end < damaged.stop - 1)

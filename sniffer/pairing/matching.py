@@ -1,5 +1,6 @@
 """What the bytes alone say about who sent a frame, and about which request it answers."""
 
+from dissectors.modbus.crc import MAX_FRAME
 from dissectors.modbus.functions import (
     EXCEPTION_BIT,
     FUNCTIONS,
@@ -28,7 +29,9 @@ def direction_by_form(frame: bytes) -> Kind | None:
 
 
 def is_malformed(frame: bytes) -> bool:
-    """A standard function whose length fits neither direction."""
+    """A standard function whose length fits neither direction, or a frame longer than the standard allows."""
+    if len(frame) > MAX_FRAME:
+        return True
     function = FUNCTIONS.get(frame[1])
     if function is None or function.request.fits(frame) or function.response.fits(frame):
         return False

@@ -63,7 +63,7 @@ def pair_routine(
         if data[1] == code and 3 <= code <= 6 and len(asked) == 8:
             if code <= 4:
                 size = data[2]
-                if size != 2 * asked[5] or len(data) != size + 5 or asked[4] or not size:
+                if size != 2 * asked[5] or len(data) != size + 5 or asked[4] or not 0 < size <= 250:
                     break
                 copied = b""
             elif data != asked:

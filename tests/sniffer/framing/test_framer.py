@@ -226,3 +226,37 @@ def test_without_times_the_chunking_changes_nothing(data, seed):
     parts = frames_of(Chunk(None, part) for part in split(data * 20, Random(seed)))
     assert b"".join(f.data for f in whole) == data * 20
     assert [(f.data, f.kind) for f in parts] == [(f.data, f.kind) for f in whole]
+
+
+def intact_in(data):
+    return [f.data for f in frames_of([Chunk(None, data)]) if f.is_intact]
+
+
+def test_a_long_reply_between_damaged_bytes_is_found():
+    rng = Random(8)
+    reply = with_crc(bytes.fromhex("e0 04 48") + rng.randbytes(72))
+    assert intact_in(READ + rng.randbytes(64) + reply + rng.randbytes(15)) == [READ, reply]
+
+
+@pytest.mark.parametrize("size", [300, 1500])
+def test_a_reply_from_unit_0_after_a_foreign_block_is_found(size):
+    ask, reply, block = frame("00 03 0010 0002"), frame("00 03 04 0102 0304"), b"\x55\xaa\xeb\x90" * (size // 4)
+    assert intact_in(ask + reply + (ask + block + reply) * 3) == [ask, reply] * 4
+
+
+def test_a_repeated_poll_is_found_within_the_length_that_a_truncated_reply_claims():
+    ask, truncated, garbage = frame("01 03 0000 0060"), bytes.fromhex("01 03 c0 1234 5678"), b"\x77\x19\x23" * 5
+    assert intact_in(OTHER + OTHER_REPLY + ask + truncated + OTHER + garbage) == [OTHER, OTHER_REPLY, ask, OTHER]
+
+
+@pytest.mark.parametrize(
+    "frames",
+    [
+        [frame("01 10 0207 0001 01")] * 2,  # with a 00 after it, it would have its function's length
+        [frame("01 03 0000 007f"), with_crc(b"\1\3\xfe" + Random(9).randbytes(254))],
+    ],
+)
+def test_a_right_crc_with_a_wrong_length_is_malformed_and_not_damaged(frames):
+    found = frames_of([Chunk(None, b"".join([READ, REPLY, *frames, READ, REPLY]))])
+    assert [f.data for f in found if f.is_intact] == [READ, REPLY, *frames, READ, REPLY]
+    assert [note.code for note in found[3].notes] == ["malformed"]
