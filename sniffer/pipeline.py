@@ -27,6 +27,7 @@ from sniffer.exchanges import Exchanges, Paired, records_in
 from sniffer.lane import Lane
 from sniffer.line import SECOND, Line
 from sniffer.records import Frame, Record
+from sniffer.time_steps import with_gaps_at_steps
 
 _BATCH = 32  # of the records that come singly
 # Beyond this, the bus that has been quiet longest is ended. If it speaks again, it starts afresh.
@@ -66,7 +67,7 @@ class Pipeline:
     def _paired(self, events: Iterable[Event]) -> Iterator[list[Paired]]:
         out: list[Paired] = []
         try:
-            for event in events:
+            for event in with_gaps_at_steps(events):
                 if isinstance(event, Chunk):
                     self._lane.add_chunks([event], out)
                 elif isinstance(event, list):

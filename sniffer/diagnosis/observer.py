@@ -52,6 +52,7 @@ class Observer:
         self._latest_poll = b""
         self._previous: Frame | None = None
         self._previous_end: int | None = None  # of the latest record that is not noise
+        self._before_gap: int | None = None
         self._is_after_stray = False
         self._usual = 0, 0  # a count of latencies, and `_usual_latency` then
 
@@ -73,6 +74,7 @@ class Observer:
     def _interrupt(self, lost_bytes: int) -> None:
         self.stats.gaps += 1
         self.stats.lost_bytes += lost_bytes
+        self._before_gap = self._previous.start if self._previous else self._before_gap
         self._attempt = self._unanswered = self._previous = self._previous_end = None
         self._aftermath.clear()
         for poll in self.stats.polls.values():
@@ -84,6 +86,8 @@ class Observer:
         if frame.start is not None and frame.end is not None:
             if stats.start is None:
                 stats.start = frame.start
+            if previous is None and self._before_gap is not None and frame.start < self._before_gap:
+                stats.steps_back.add(frame)
             stats.heard_for += max(0, frame.end - (previous.end if previous and previous.end else frame.start))
             stats.busy_for += frame.end - frame.start
             stats.unmeasured += frame.end == frame.start
@@ -184,6 +188,7 @@ class Observer:
     def _add_response(self, frame: Frame) -> None:
         request, attempt, latency = frame.request, self._attempt, frame.latency
         if request is None:
+            self.stats.unpaired += 1
             return
         unit = self._unit(request)
         if frame.profile:

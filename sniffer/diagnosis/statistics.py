@@ -135,6 +135,7 @@ class BusStats:
     unmeasured: int = 0  # records with a time but no duration, as from a log
     gaps: int = 0
     lost_bytes: int = 0
+    steps_back: Sightings = field(default_factory=Sightings)  # the first frame after a gap, if earlier than the last
     parity_errors: int = 0  # where the file shows them
     time_error: Distribution = field(default_factory=lambda: Distribution(repeats=True))
 
@@ -144,6 +145,7 @@ class BusStats:
     requests: int = 0
     requests_after: Counter[int] = field(default_factory=Counter)  # soon after a miss, by the unit that missed
     broadcasts: int = 0
+    unpaired: int = 0  # replies whose request was not heard before them
     echoes: Sightings = field(default_factory=Sightings)
     damaged: Sightings = field(default_factory=Sightings)  # every damaged frame
     damage_kinds: Counter[Damage] = field(default_factory=Counter)

@@ -11,6 +11,7 @@ from sniffer.pairing.conversation import delay_of
 from sniffer.pairing.matching import answers
 from sniffer.pairing.pairer import FIRST_WAIT
 from sniffer.records import MBAP_HEADER, Frame, NoResponse
+from sniffer.time_steps import NETWORK_DISORDER
 
 MOST_WAITING = 256
 _MOST_OVERDUE = 32
@@ -85,6 +86,7 @@ class ModbusTcpPairer:
 
     def _add_response(self, frame: Frame) -> None:
         same_id = [r for r in (*self._waiting, *reversed(self._overdue)) if r.header[:2] == frame.header[:2]]
+        same_id = [r for r in same_id if (delay_of(frame, r.end) or 0) >= -NETWORK_DISORDER]
         # A gateway may answer under another unit id; the transaction id is what counts.
         fitting = [r for r in same_id if answers(r.data[:1] + frame.data[1:], r.data)]
         request = next(iter(fitting or [r for r in same_id if r in self._waiting]), None)

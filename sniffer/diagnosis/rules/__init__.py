@@ -20,6 +20,7 @@ from sniffer.diagnosis.statistics import BusStats
 RULES: tuple[Callable[[BusStats], Iterable[Finding]], ...] = (
     wire.no_frames,
     wire.wrong_parity,
+    wire.out_of_order,
     timing.multiple_masters,
     lateness.late_reply,
     wire.one_units_replies,

@@ -47,6 +47,23 @@ def wrong_parity(stats: BusStats) -> Iterator[Finding]:
         )
 
 
+def out_of_order(stats: BusStats) -> Iterator[Finding]:
+    """Where requests and replies were saved apart, a reply that is not beside its request is not missing."""
+    steps, misses = stats.steps_back.count, sum(unit.misses.count for unit in stats.units.values() if unit.answers)
+    if steps and stats.unpaired > 1 and 2 * (stats.unpaired + stats.damaged.count) >= misses:
+        yield Finding(
+            "out-of-order",
+            Severity.WARNING,
+            None,
+            f"The capture is not in the order of the bus: its times run backwards {steps} time{'s' * (steps > 1)}, and "
+            f"{stats.unpaired} replies do not follow their requests. So it cannot show which requests went unanswered.",
+            "Give the files in the order of time, or sort the log's lines by time, or capture again in one piece.",
+            stats.steps_back.examples,
+            {"steps": steps, "unpaired": stats.unpaired},
+            lambda other: other.code in ("intermittent-unit", "silent-unit", "late-reply", "duplicate-address"),
+        )
+
+
 def _stands_out(stats: BusStats, unit: UnitStats, kinds: Sequence[Damage], besides: list[UnitStats]) -> bool:
     """Does this unit get far more of this damage than its share of the bytes?"""
     own = sum(unit.damage_kinds[kind] for kind in kinds)
