@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from dissectors.encoding import encoding_of
 from sniffer.events import Chunk, Gap
-from sniffer.formats.capture import Capture, DamagedFile, Opened, raising
+from sniffer.formats.capture import Capture, CutOffFile, DamagedFile, Opened, raising
+from sniffer.formats.unreadable import Unreadable
 from sniffer.framing.pace import measure_line, outruns
 from sniffer.line import SECOND
 
@@ -58,7 +59,7 @@ def read(opened: Opened) -> Capture:
             if rows >= _PACE_SAMPLE_ROWS or size > _PACE_SAMPLE_BYTES:
                 break
     except DamagedFile as error:
-        if not size:
+        if not size and not isinstance(error, CutOffFile):
             raise
         events = raising(error)
     del chunks[bisect_right(list(accumulate(len(chunk.data) for chunk in chunks)), _PACE_SAMPLE_BYTES) + 1 :]
@@ -80,7 +81,7 @@ def _header(line: str) -> _Header | None:
 
 
 def _blocks(stream: BufferedReader) -> Iterator[tuple[int, str]]:
-    """The whole lines that have arrived, each with a newline, and the number of the first. A pipe is not waited for."""
+    """The whole lines that have arrived, and the number of the first. Only the file's last may lack its newline."""
     characters = codecs.getincrementaldecoder(encoding_of(stream.peek(256)))("replace")
     decoder = IncrementalNewlineDecoder(characters, translate=True)
     number, rest = 1, ""
@@ -96,7 +97,7 @@ def _blocks(stream: BufferedReader) -> Iterator[tuple[int, str]]:
         if not data:
             break
     if rest:
-        yield number, rest + "\n"
+        yield number, rest
 
 
 class _Rows:
@@ -104,8 +105,7 @@ class _Rows:
 
     def __init__(self) -> None:
         self._latest: int | None = None
-        self._first_problem = ""
-        self._problems = 0
+        self._unreadable = Unreadable("a time and hex bytes")
 
     def events(self, blocks: Iterator[tuple[int, str]]) -> Iterator[list[Chunk] | Gap]:
         header = None
@@ -118,16 +118,14 @@ class _Rows:
                 yield from [chunks] if chunks else self._by_rows(number, text, header)
         if header is None:
             raise DamagedFile("it has no header row `time,hex`")
-        if self._problems and self._latest is None:
-            raise DamagedFile(f"{self._first_problem}; no row could be read (times are in seconds)")
-        if self._problems:
-            skipped = f"{self._problems} such lines were" if self._problems > 1 else "that line was"
-            raise DamagedFile(f"{self._first_problem}; {skipped} left out, and the rest was read")
+        if self._unreadable.first and self._latest is None:
+            raise DamagedFile(f"{self._unreadable.first}; no row could be read (times are in seconds)")
+        self._unreadable.check()
 
     def _by_rows(self, first: int, text: str, header: _Header) -> Iterator[list[Chunk] | Gap]:
         delimiter, time_at, hex_at, width = header
         chunks: list[Chunk] = []
-        for number, line in enumerate(text[:-1].split("\n"), first):
+        for number, line in enumerate(text.removesuffix("\n").split("\n"), first):
             chunk = gap = None
             try:
                 cells = next(csv.reader([line], delimiter=delimiter)) if '"' in line else line.split(delimiter)
@@ -137,10 +135,7 @@ class _Rows:
                 chunk = Chunk(time, _bytes(cells[hex_at]))
             except (ValueError, IndexError, ArithmeticError, csv.Error):
                 if line.strip(f'{delimiter}" \t\x1a\xa0') and not _COMMENT.match(line) and not _header(line):
-                    self._problems += 1
-                    if not self._first_problem:
-                        self._first_problem = f"line {number} is not a time and hex bytes: {line.strip()[:40]!r}"
-                    gap = Gap(self._latest, f"line {number} could not be read")
+                    gap = self._unreadable.add(number, line, self._latest, is_ended=text.endswith("\n"))
             else:
                 if self._latest is not None and time < self._latest - _CLOCK_STEP:
                     gap = Gap(time, f"the time goes back at line {number}")
@@ -156,7 +151,7 @@ class _Rows:
     def _by_columns(self, text: str, header: _Header) -> list[Chunk] | None:
         """A short cut that gives what `_by_rows` gives, for lines that are all good rows. None for any others."""
         delimiter, time_at, hex_at, width = header
-        if '"' in text:
+        if '"' in text or not text.endswith("\n"):
             return None
         # Each newline becomes a cell, which shows whether every row has the header's width.
         cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1]

@@ -23,20 +23,28 @@ class Member(NamedTuple):
     crc: int
 
 
-def members(file: BinaryIO) -> tuple[list[Member], bool]:
-    """And whether the directory at the file's end is sound."""
+def directory(file: BinaryIO) -> list[Member] | None:
+    """The list at the file's end. None if there is none that can be read."""
     import zipfile
 
     try:
         entries = zipfile.ZipFile(file).infolist()
     except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError, OverflowError, struct.error):
-        return list(walk(file)), False
-    return [Member(e.filename, e.header_offset, e.compress_size, e.file_size, e.CRC) for e in entries], True
+        return None
+    return [Member(e.filename, e.header_offset, e.compress_size, e.file_size, e.CRC) for e in entries]
 
 
-def walk(file: BinaryIO) -> Iterator[Member]:
+def is_sound(file: BinaryIO, listed: list[Member]) -> bool:
+    """Does the directory agree with the members' own headers? No checksum guards it."""
+    for member in listed:
+        own = next(walk(file, member.offset), None) if 0 <= member.offset < file.seek(0, 2) else None
+        if own is None or (own.name != member.name and own.name.isascii()):
+            return False
+    return {member.offset for member in walk(file)} <= {member.offset for member in listed}
+
+
+def walk(file: BinaryIO, offset: int = 0) -> Iterator[Member]:
     """From each member's own header to the next, as far as they state their sizes."""
-    offset = 0
     while True:
         file.seek(offset)
         header = file.read(_HEADER.size)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sniffer.formats.capture import NothingUsable
 from sniffer.formats.logic.traffic import Message, bursts
 from sniffer.formats.logic.uart import Character
+from sniffer.output.safe import printable
 
 _SAME_PACE = 0.25  # one side may add a parity bit, a stop bit or a pause
 # Of two buses that poll the same unit, every other frame seems to answer the other bus.
@@ -26,8 +27,8 @@ class Heard(NamedTuple):
         return self.frames or [burst for burst in bursts(self.characters, self.char_time) if len(burst.data) > 2]
 
 
-def printable(name: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in name[:_NAME_LENGTH])
+def shown_name(name: str) -> str:
+    return printable(name[:_NAME_LENGTH])
 
 
 def named(wanted: Sequence[str], names: Mapping[int, str]) -> list[int]:
@@ -35,7 +36,7 @@ def named(wanted: Sequence[str], names: Mapping[int, str]) -> list[int]:
     by_name = {str(number): number for number in names} | {name.casefold(): number for number, name in names.items()}
     for name in wanted:
         if name.strip().casefold() not in by_name:
-            raise NothingUsable(f"it has no channel {printable(name)}; it has {', '.join(names.values())}")
+            raise NothingUsable(f"it has no channel {shown_name(name)}; it has {', '.join(names.values())}")
     return list(dict.fromkeys(by_name[name.strip().casefold()] for name in wanted))
 
 

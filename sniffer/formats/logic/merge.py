@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from math import inf
+from typing import NamedTuple
 
 from dissectors.modbus.crc import is_intact
 from sniffer.events import Chunk
-from sniffer.formats.logic.traffic import BURST_SPACING, message_of
+from sniffer.formats.logic.traffic import BURST_SPACING
 from sniffer.formats.logic.uart import Character
+from sniffer.framing.framer import intact_spans
 
 _LONGEST_BURST = 1024
 _MOST_WAITING = 64  # bursts
@@ -16,13 +19,19 @@ _BYTES = [bytes([value]) for value in range(256)]
 _Burst = list[Character]
 
 
+class _Part(NamedTuple):
+    channel: int
+    burst: _Burst
+    is_frame: bool
+
+
 class Merger:
     def __init__(self, char_time: int, line_errors: Counter[str], remarks: list[str]) -> None:
         self._char_time, self._line_errors, self._remarks = char_time, line_errors, remarks
         self._open: dict[int, _Burst] = {}
         self._closed: list[tuple[int, _Burst]] = []
         self._latest: int | None = None
-        self._left_out = 0
+        self._left_out = self._copies = 0
 
     def add(self, channel: int, characters: Iterable[Character]) -> None:
         burst = self._open.pop(channel, [])
@@ -50,14 +59,20 @@ class Merger:
                 yield from self._chunks(burst)
         del self._closed[:done]
 
-    def finish(self) -> Iterator[Chunk]:
+    def flush(self) -> Iterator[Chunk]:
+        """Before a gap."""
         yield from self.release(inf)
+        self._latest = None
+
+    def finish(self) -> Iterator[Chunk]:
+        yield from self.flush()
+        if self._copies:
+            self._remarks.append(f"{_in_bytes(self._copies)} showed on a second channel too, and counted once")
         if self._left_out:
             self._remarks.append(
-                f"{self._left_out} byte{'s' * (self._left_out > 1)} left out, heard while another channel had"
-                " different ones; --channel reads one channel alone"
+                f"{_in_bytes(self._left_out)} left out, heard while another channel had different ones;"
+                " --channel reads one channel alone"
             )
-        self._latest, self._left_out = None, 0
 
     def _has_ended(self, burst: _Burst, now: float) -> bool:
         return now - burst[-1].start > BURST_SPACING * self._char_time or len(burst) >= _LONGEST_BURST
@@ -76,37 +91,34 @@ class Merger:
             yield group, end
 
     def _without_copies(self, group: list[tuple[int, _Burst]]) -> list[_Burst]:
-        """Where channels overlap, the better burst stands. Two different intact frames both do, as on four wires."""
+        """Where channels overlap, the better part stands. Two different intact frames both do, as on four wires."""
         if len(group) == 1:
             return [group[0][1]]
         margin = self._char_time * 3 // 4  # a sender may start in the other's last stop bit
-
-        def merit(entry: tuple[int, _Burst]) -> tuple[bool, int]:
-            return self._is_frame(entry[1]), sum(not character.faults for character in entry[1])
-
-        kept: list[tuple[int, _Burst]] = []
-        for channel, burst in sorted(group, key=merit, reverse=True):
-            for other, better in kept:
+        parts = [part for channel, burst in group for part in _parts(channel, burst)]
+        kept: list[_Part] = []
+        for channel, burst, is_frame in sorted(parts, key=_merit, reverse=True):
+            for other, better, _ in kept:
                 first, last = better[0].start - margin, better[-1].start + margin
                 if other == channel or not burst or burst[-1].start <= first or burst[0].start >= last:
                     continue
-                ours, theirs = message_of(burst, 0).data, message_of(better, 0).data
-                if len(ours) > 1 and ours in theirs:
+                theirs = _data(better)
+                if len(burst) > 1 and _data(burst) in theirs:
+                    self._copies += len(burst)
                     burst = []
-                elif not self._is_frame(burst):
+                elif not is_frame:
                     hidden = [character for character in burst if first < character.start < last]
-                    if bytes(character.value for character in hidden) not in theirs or ours == b"\0":
-                        self._left_out += len(hidden)  # not a mere copy
+                    if _data(hidden) in theirs and _data(burst) != b"\0":  # a break is no copy of a zero
+                        self._copies += len(hidden)
+                    else:
+                        self._left_out += len(hidden)
                     burst = [character for character in burst if not first < character.start < last]
             if burst:
-                kept.append((channel, burst))
+                kept.append(_Part(channel, burst, is_frame))
         # What is left of a burst may lie on both sides of a better one.
-        frames = [burst for _, burst in kept if self._is_frame(burst)]
-        rest = [[character] for _, burst in kept if not self._is_frame(burst) for character in burst]
+        frames = [part.burst for part in kept if part.is_frame]
+        rest = [[character] for part in kept if not part.is_frame for character in part.burst]
         return sorted(frames + rest, key=lambda burst: burst[0].start)
-
-    def _is_frame(self, burst: _Burst) -> bool:
-        return len(burst) >= 4 and is_intact(message_of(burst, 0).data)
 
     def _chunks(self, burst: _Burst) -> Iterator[Chunk]:
         for start, value, faults in burst:
@@ -114,3 +126,24 @@ class Merger:
                 self._line_errors.update(faults)
             self._latest = start if self._latest is None else max(start, self._latest)
             yield Chunk(self._latest + self._char_time, _BYTES[value])
+
+
+def _parts(channel: int, burst: _Burst) -> list[_Part]:
+    """A burst's frames and the bytes between them, so that a break or a stray byte hides no frame."""
+    data = _data(burst)
+    spans = [(0, len(data))] if is_intact(data) else list(intact_spans(data))
+    bounds = sorted({0, len(data), *(bound for span in spans for bound in span)})
+    return [_Part(channel, burst[start:end], (start, end) in spans) for start, end in pairwise(bounds)]
+
+
+def _merit(part: _Part) -> tuple[int, int]:
+    """The longer frame is the better: with a break after it, a frame still has a right CRC, and holds its copy."""
+    return part.is_frame * len(part.burst), sum(not character.faults for character in part.burst)
+
+
+def _data(burst: _Burst) -> bytes:
+    return bytes(character.value for character in burst)
+
+
+def _in_bytes(count: int) -> str:
+    return f"{count:,} byte{'s' * (count > 1)}"

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from os.path import getsize
 
 from sniffer.formats.capture import Capture, DamagedFile, Opened
-from sniffer.formats.logic.channels import printable
-from sniffer.formats.logic.saleae_table import Header, Unreadable, nanoseconds, open_table
+from sniffer.formats.logic.channels import shown_name
+from sniffer.formats.logic.saleae_table import Header, nanoseconds, open_table
 from sniffer.formats.logic.waveform import Block, Waveform, decode
+from sniffer.formats.unreadable import Unreadable
 from sniffer.line import SECOND
 
 MAX_CHANNELS = 64
@@ -23,7 +24,7 @@ def read_digital(opened: Opened) -> Capture:
     columns = _columns(header)
     if len(columns) > MAX_CHANNELS:
         raise DamagedFile(f"it has more than the limit of {MAX_CHANNELS} channels")
-    names = {channel: printable(header.titles[at]) for channel, at in enumerate(columns)}
+    names = {channel: shown_name(header.titles[at]) for channel, at in enumerate(columns)}
     return decode(Waveform(names, lambda: _blocks(path)), opened)
 
 
@@ -35,7 +36,7 @@ def _blocks(path: str) -> Iterator[Block]:
     with open(path, "rb") as file:
         header, rows = open_table(file)
         columns, size = _columns(header), getsize(path)
-        unreadable = Unreadable()
+        unreadable = Unreadable("a time and levels")
         levels: list[int] = []
         before: list[int] = []
         edges: defaultdict[int, list[int]] = defaultdict(list)
@@ -48,7 +49,7 @@ def _blocks(path: str) -> Iterator[Block]:
                     cells = [row.cells[at].strip().lower() for at in columns]
                     new = [None if cell == _NO_DATA else _LEVELS[cell] for cell in cells]
                 except (ValueError, LookupError):
-                    unreadable.add(row, "a time and levels")
+                    unreadable.add(row.number, row.line, now, is_ended=row.is_ended)
                     continue
                 if not levels:
                     levels = [1 if level is None else level for level in new]

@@ -8,15 +8,16 @@ from math import log
 from statistics import median
 from typing import NamedTuple
 
-from sniffer.events import Event, Gap, Stamped
+from sniffer.events import Chunk, Event, Gap, Stamped
 from sniffer.formats.capture import Capture, DamagedFile, Given, NothingUsable, Opened
-from sniffer.formats.logic.channels import Heard, choose, named, passed_over, printable
+from sniffer.formats.logic.channels import Heard, choose, named, passed_over, shown_name
 from sniffer.formats.logic.merge import Merger
-from sniffer.formats.logic.saleae_table import Header, Layout, Row, Unreadable, nanoseconds
+from sniffer.formats.logic.saleae_table import Header, Layout, Row, nanoseconds
 from sniffer.formats.logic.saleae_values import ASCII, bare_radix, byte_of
 from sniffer.formats.logic.settings import nominal_baud
 from sniffer.formats.logic.traffic import frames
 from sniffer.formats.logic.uart import FRAMING, PARITY, Character
+from sniffer.formats.unreadable import Unreadable
 from sniffer.line import SECOND, STANDARD_BAUD_RATES, Line
 
 MAX_ANALYZERS = 64
@@ -68,10 +69,13 @@ def read_serial(header: Header, rows: Iterator[Row], opened: Opened) -> Capture:
     if is_ascii and not any(sampled.frames for sampled in heard.values()):
         remarks.append("its values are ASCII, which may not keep every byte; export them as hexadecimal")
     line_errors: Counter[str] = Counter()
+    # With rounded times the rows' own order is the best there is, unless analyzers take turns byte by byte.
+    is_merged = are_times_exact or _are_interleaved([entry.analyzer for entry in sample if entry.analyzer in chosen])
+    char_time = line.char_time if are_times_exact else max(line.char_time, spacing)
 
     def events() -> Iterator[Event]:
-        merger = Merger(line.char_time, line_errors, remarks)
-        unreadable = Unreadable()
+        merger = Merger(char_time, line_errors, remarks)
+        unreadable = Unreadable("a time and a byte")
         latest: dict[int, int] = {}
         now = None
         try:
@@ -80,23 +84,29 @@ def read_serial(header: Header, rows: Iterator[Row], opened: Opened) -> Capture:
                 if entry.analyzer not in chosen and (wanted or entry.analyzer in names):
                     continue
                 if (character := _character(entry, radix.get(entry.analyzer, radix[chosen[0]]))) is None:
-                    unreadable.add(entry.row, "a time and a byte")
-                    yield from merger.finish()
-                    yield Gap(now, f"line {entry.row.number} could not be read")
+                    yield from merger.flush()
+                    yield unreadable.add(entry.row.number, entry.row.line, now, is_ended=entry.row.is_ended)
                     continue
+                if entry.analyzer not in names:
+                    names[entry.analyzer] = list(analyzers)[entry.analyzer]
+                    chosen.append(entry.analyzer)
+                    remarks.append(
+                        f"analyzer {names[entry.analyzer]} begins at line {entry.row.number}, and was taken for"
+                        " the same bus; --channel leaves it out"
+                    )
                 now = character.start
                 if now < latest.get(entry.analyzer, now):
-                    yield from merger.finish()
+                    yield from merger.flush()
                     yield Gap(now, f"the time goes back at line {entry.row.number}")
                     latest.clear()
                 latest[entry.analyzer] = now
-                if not are_times_exact:
+                if not is_merged:
                     line_errors.update(character.faults)
                     yield Stamped(now, bytes([character.value]), whole=False)
                     continue
                 merger.add(entry.analyzer, [character])
                 if not count % _RELEASE_ROWS:
-                    yield from merger.release(now - line.char_time)
+                    yield from merger.release(now - char_time)
         except DamagedFile:
             yield from merger.finish()
             raise
@@ -105,16 +115,27 @@ def read_serial(header: Header, rows: Iterator[Row], opened: Opened) -> Capture:
             raise damage
         unreadable.check()
 
-    return Capture(events(), line, found=found, remarks=remarks, line_errors=line_errors)
+    def labelled(event: Event) -> Event:
+        return Stamped((event.time or 0) - char_time, event.data, whole=False) if isinstance(event, Chunk) else event
+
+    timed = events() if are_times_exact else map(labelled, events())
+    return Capture(timed, line, found=found, remarks=remarks, line_errors=line_errors)
+
+
+def _are_interleaved(analyzers: list[int]) -> bool:
+    """Those that take turns by the frame change at every fifth row at most."""
+    return 4 * sum(one != other for one, other in pairwise(analyzers)) > len(analyzers)
 
 
 def _entries(header: Header, rows: Iterator[Row], analyzers: dict[str, int]) -> Iterator[_Entry]:
     for row in rows:
         cell = defaultdict(str, {title: row.cells[at] for title, at in header.columns.items() if at < len(row.cells)})
         if header.layout is Layout.TABLE:
-            if cell["type"].strip().lower() not in ("data", ""):
-                continue  # another kind of analyzer
             name, time, value, errors = cell["name"], cell["starttime"], cell["data"], cell["error"]
+            if cell["type"].strip().lower() not in ("data", ""):
+                if not value or shown_name(name.strip()) not in analyzers:
+                    continue  # another kind of analyzer, or a row with no byte
+                time = ""  # a damaged row of ours
         elif header.layout is Layout.RESULTS:
             name, time, result = cell["analyzername"], cell["times"], cell["decodedprotocolresult"]
             value = _ERROR_SUFFIX.sub("", result)
@@ -124,7 +145,7 @@ def _entries(header: Header, rows: Iterator[Row], analyzers: dict[str, int]) -> 
             errors = " ".join(fault for fault in (PARITY, FRAMING) if cell[f"{fault}error"].strip())
             if not value and len(row.cells) == len(header.titles) + 1:
                 value = header.delimiter  # written bare, it splits its own cell
-        name = printable(name.strip())
+        name = shown_name(name.strip())
         if name not in analyzers and len(analyzers) >= MAX_ANALYZERS:
             raise DamagedFile(f"line {row.number} is over the limit of {MAX_ANALYZERS} analyzers; stopped there")
         faults = tuple(fault for fault in (PARITY, FRAMING) if fault in errors.lower())

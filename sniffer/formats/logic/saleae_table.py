@@ -11,7 +11,7 @@ from io import BufferedReader, TextIOWrapper
 from typing import NamedTuple
 
 from dissectors.encoding import encoding_of
-from sniffer.formats.capture import CutOffFile, DamagedFile
+from sniffer.formats.capture import DamagedFile
 from sniffer.line import SECOND
 
 MAX_LINE = 2**16
@@ -38,6 +38,10 @@ class Row(NamedTuple):
     number: int
     cells: list[str]
     line: str
+
+    @property
+    def is_ended(self) -> bool:
+        return self.line.endswith(("\n", "\r"))
 
 
 def header_of(line: str) -> Header | None:
@@ -107,25 +111,3 @@ def nanoseconds(text: str) -> int:
     if not seconds.is_finite() or not -_LATEST_SECOND < seconds < _LATEST_SECOND:
         raise ValueError(text)
     return round(seconds * SECOND)
-
-
-class Unreadable:
-    """Counts the rows that had to be left out."""
-
-    def __init__(self) -> None:
-        self._first, self._count = "", 0
-        self._cut_off = 0
-
-    def add(self, row: Row, expected: str) -> None:
-        if not row.line.endswith(("\n", "\r")):
-            self._cut_off = row.number
-            return
-        self._count += 1
-        self._first = self._first or f"line {row.number} is not {expected}: {row.line.strip()[:40]!r}"
-
-    def check(self) -> None:
-        if self._count:
-            skipped = f"{self._count} such lines were" if self._count > 1 else "that line was"
-            raise DamagedFile(f"{self._first}; {skipped} left out")
-        if self._cut_off:
-            raise CutOffFile(f"it is cut off in line {self._cut_off}")

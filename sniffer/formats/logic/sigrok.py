@@ -40,10 +40,12 @@ def recognizes(head: bytes) -> bool:
 
 
 def read(opened: Opened) -> Capture:
+    from sniffer.formats.logic.channels import shown_name
     from sniffer.formats.logic.waveform import Block, Waveform, decode
 
     file = opened.cleanup.enter_context(open(opened.on_disk(), "rb"))  # noqa: SIM115
-    members, is_whole = archive.members(file)
+    members, ending = _members(file)
+    is_whole = not isinstance(ending, CutOffFile)
     by_name = {member.name: member for member in members}
     if "metadata" not in by_name:
         raise DamagedFile("it is no sigrok session: it has no metadata" if is_whole else "it ends before its metadata")
@@ -51,17 +53,18 @@ def read(opened: Opened) -> Capture:
         raise DamagedFile(f"its version is {version[:10]!r}, and only 1 and 2 are known")
     device = _device(_text(file, by_name["metadata"]))
     pattern = re.compile(re.escape(device.file_name) + r"(?:-([0-9]{1,9}))?")
-    parts = {int(match[1] or 1): member for member in members if (match := pattern.fullmatch(member.name))}
-    total = sum(member.size for member in parts.values())
+    numbered = [(int(match[1] or 1), member) for member in members if (match := pattern.fullmatch(member.name))]
+    parts = sorted(numbered)
+    total = sum(member.size for _, member in parts)
     if total > MAX_UNPACKED:
         raise DamagedFile(f"its samples unpack to more than the limit of {MAX_UNPACKED >> 30} GB; save a shorter range")
     if not total:
-        raise NothingUsable("it has no logic samples" if is_whole else "it ends before its samples")
+        raise NothingUsable(str(ending or "it has no logic samples") if is_whole else "it ends before its samples")
 
     def blocks() -> Iterator[Block]:
         count, rest, last = 0, b"", b""
         try:
-            for piece in _pieces(file, parts, is_whole):
+            for piece in _pieces(file, parts, ending):
                 data = rest + piece
                 size = len(data) - len(data) % device.unit_size
                 rest = data[size:]
@@ -74,16 +77,39 @@ def read(opened: Opened) -> Capture:
         except DamagedFile as error:
             raise type(error)(f"{error}; stopped at {count / device.rate:.6f} s") from None
 
-    return decode(Waveform(device.names, blocks, SECOND / device.rate), opened)
+    capture = decode(Waveform(device.names, blocks, SECOND / device.rate), opened)
+    if parts != numbered:
+        capture.remarks.append("the parts of its samples are stored out of order, and were read by their numbers")
+    if others := [m.name for m in members if m.name.startswith("logic-") and not pattern.fullmatch(m.name)]:
+        capture.remarks.append(f"{shown_name(others[0])} was passed over: its metadata names other samples")
+    return capture
 
 
-def _pieces(file: BinaryIO, parts: dict[int, archive.Member], is_whole: bool) -> Iterator[bytes]:
-    for expected, number in enumerate(sorted(parts), min(1, *parts)):
-        if number != expected:
+def _members(file: BinaryIO) -> tuple[list[archive.Member], DamagedFile | None]:
+    """And what is to be said once their samples have been read."""
+    listed = archive.directory(file)
+    if listed is None:
+        return list(archive.walk(file)), CutOffFile("it is cut off, or its zip directory is damaged")
+    if archive.is_sound(file, listed):
+        return listed, None
+
+    def usable(members: list[archive.Member]) -> int:
+        names = {member.name for member in members}
+        return ("metadata" in names) + next(n for n in range(len(names) + 1) if f"logic-1-{n + 1}" not in names)
+
+    members = max(list(archive.walk(file)), listed, key=usable)
+    return members, DamagedFile("its zip directory does not agree with its members, so samples may be missing")
+
+
+def _pieces(file: BinaryIO, parts: list[tuple[int, archive.Member]], ending: DamagedFile | None) -> Iterator[bytes]:
+    for expected, (number, member) in enumerate(parts, min(1, parts[0][0])):
+        if number > expected:
             raise DamagedFile(f"part {expected} of its samples is missing")
-        yield from archive.unpack(file, parts[number])
-    if not is_whole:
-        raise CutOffFile("it is cut off, or its zip directory is damaged")
+        if number < expected:
+            raise DamagedFile(f"it has part {number} of its samples twice")
+        yield from archive.unpack(file, member)
+    if ending:
+        raise ending
 
 
 def _text(file: BinaryIO, member: archive.Member) -> str:
@@ -93,7 +119,7 @@ def _text(file: BinaryIO, member: archive.Member) -> str:
 
 
 def _device(metadata: str) -> _Device:
-    from sniffer.formats.logic.channels import printable
+    from sniffer.formats.logic.channels import shown_name
 
     section = metadata.partition("[device 1]")[2].partition("\n[")[0]
     pairs = (line.partition("=") for line in section.splitlines())
@@ -108,8 +134,8 @@ def _device(metadata: str) -> _Device:
     if unit_size not in map(str, range(1, MAX_UNIT_SIZE + 1)):
         raise DamagedFile(f"its samples have {unit_size[:20]!r} bytes, and the limit is {MAX_UNIT_SIZE}")
     bits = range(8 * int(unit_size))
-    names = {bit: printable(keys[key].replace("\\s", " ")) for bit in bits if (key := f"probe{bit + 1}") in keys}
-    return _Device(printable(keys["capturefile"]), rate, int(unit_size), names or {bit: str(bit) for bit in bits})
+    names = {bit: shown_name(keys[key].replace("\\s", " ")) for bit in bits if (key := f"probe{bit + 1}") in keys}
+    return _Device(shown_name(keys["capturefile"]), rate, int(unit_size), names or {bit: str(bit) for bit in bits})
 
 
 class _Samples:

@@ -70,6 +70,13 @@ def test_a_bad_row_is_named_and_the_rest_is_read(read, row):
     assert [events[0], type(events[1]), events[2]] == [CHUNKS[0], Gap, CHUNKS[1]]
 
 
+@pytest.mark.parametrize("rest", ["17600", "1760000000.3,010", '"1760000000.3","0', "\0" * 40])
+def test_a_cut_off_row_is_a_gap_and_no_error(read, rest):
+    *chunks, gap = read(LOG + rest)
+    assert (chunks, gap.reason) == (CHUNKS, "line 4 is cut off")
+    assert [type(event) for event in read("time,hex\n" + rest)] == [Gap]
+
+
 def test_a_clock_that_goes_back_is_a_gap(read):
     assert [type(event) for event in read(LOG + "5.0,01\n")] == [Chunk, Chunk, Gap, Chunk]
 

@@ -67,7 +67,8 @@ def test_every_radix_gives_every_byte(spell):
 @pytest.mark.parametrize("analyzers", [{"A": SENT}, {"TX": SENT[::2], "RX": SENT[1::2]}, {"TX": SENT[::2], "RX": SENT}])
 def test_data_table(analyzers, spell):
     result = read_logic(table_export(analyzers, spell).encode())
-    assert (result.data, result.damage, result.remarks) == (BYTES, None, [])
+    assert (result.data, result.damage) == (BYTES, None)
+    assert all("counted once" in remark for remark in result.remarks)
 
 
 def test_an_analyzer_of_something_else_is_passed_over_and_can_be_chosen():

@@ -44,13 +44,15 @@ def test_version_1_has_one_data_file():
 def test_parts_may_come_in_any_order_beside_analog_ones():
     members = [*MEMBERS.items(), ("analog-1-9-1", bytes(400))]
     Random(0).shuffle(members)
-    assert read_logic(zipped(dict(members))).data == BYTES
+    result = read_logic(zipped(dict(members)))
+    assert result.data == BYTES
+    assert "out of order" in result.remarks[0]
 
 
 def test_a_disabled_channel_is_not_read():
     session = sigrok_session({0: uart_edges(timed(polls(9, seed=2))), 2: EDGES}, names={2: "RX\x1b"})
     result = read_logic(session)
-    assert (result.data, result.found, result.remarks) == (BYTES, "9600 8N1 on channel RX?", [])
+    assert (result.data, result.found, result.remarks) == (BYTES, "9600 8N1 on channel RX\\x1b", [])
 
 
 @pytest.mark.parametrize("members", [{"a.txt": "logic-1"}, {"version": "2", "metadata": "name: wheel"}, {}])
@@ -70,6 +72,28 @@ def test_a_cut_off_or_damaged_session_gives_what_is_before():
         assert result.data[:60] == BYTES[:60]
         assert type(result.damage) is kind
         assert words in str(result.damage)
+
+
+@pytest.mark.parametrize("place", [bytes.index, bytes.rindex], ids=["own header", "directory"])
+@pytest.mark.parametrize("spoilt", [b"lo?ic-1-3", b"logic-1-?", b"logic-1-2", b"logic-1-7"])
+def test_a_spoilt_name_is_said_and_loses_nothing(place, spoilt):
+    whole = zipped(session_members(SAMPLES, "100 kHz", part=len(SAMPLES) // 3 + 1))
+    at = place(whole, b"logic-1-3")
+    result = read_logic(whole[:at] + spoilt + whole[at + len(spoilt) :])
+    assert result.data == BYTES
+    assert "zip directory does not agree" in str(result.damage)
+
+
+def test_a_part_that_the_directory_lacks_is_read():
+    whole = bytearray(zipped(MEMBERS))
+    whole[whole.rindex(b"PK\1\2", 0, whole.rindex(b"PK\1\2")) + 32] = 200  # a comment that swallows the last entry
+    result = read_logic(bytes(whole))
+    assert (result.data, type(result.damage)) == (BYTES, DamagedFile)
+
+
+def test_parts_that_are_doubled_or_foreign_are_said():
+    assert "part 1 of its samples twice" in str(read_logic(zipped(MEMBERS | {"logic-1": SAMPLES})).damage)
+    assert "logic-2-1 was passed over" in read_logic(zipped(MEMBERS | {"logic-2-1": SAMPLES})).remarks[0]
 
 
 @pytest.mark.parametrize(
