@@ -68,7 +68,9 @@ def detect(head: bytes, name: str) -> Format:
         if not (what and key == "text") and candidate.reader.recognizes(head):
             return candidate
     # A bus with a text protocol makes a dump that is text too: it has a dump's name, or no line feeds.
-    is_text_dump = name.lower().endswith(_DUMP_SUFFIXES) or (len(head) >= 256 and b"\n" not in head)
+    # So has the start of a very long escaped string, which the text reader cannot know without its end.
+    is_one_line = len(head) >= 256 and b"\n" not in head and b"\\x" not in head
+    is_text_dump = name.lower().endswith(_DUMP_SUFFIXES) or is_one_line
     if what is None and is_text(head) and not is_text_dump:
         return FORMATS["text"]  # its bytes may begin further down
     if what:

@@ -5,7 +5,6 @@ traffic       the table of connections, and the count of what was passed over
 tcp           puts a connection's segments in order, and finds what the capture missed
 conversation  one connection's bytes: held until their protocol is known, then a bus
 evidence      tells the protocol and the units' end from the bytes
-mbap          cuts a stream into Modbus/TCP messages
 rtu           finds RTU frames in a stream, and keeps the two directions from cutting into them
 piece         what these hand to one another
 """

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from dissectors.modbus import mbap
 from sniffer.events import Bus, Closed, Cut, Event, Gap, Kind, Stamped
-from sniffer.formats.network import evidence, mbap
+from sniffer.formats.network import evidence
 from sniffer.formats.network.evidence import Dialect, Verdict
 from sniffer.formats.network.piece import MODBUS_PORT, End, Piece, name_of
 from sniffer.formats.network.rtu import Turns
@@ -44,7 +45,7 @@ class Conversation:
         self._held: list[Piece] = []
         self._held_bytes = self._judged = self._ignored_bytes = 0
         self._has_spoken = [False, False]
-        self._splitters: tuple[mbap.Splitter, ...] = ()
+        self._splitters: tuple[mbap.Splitter[int], ...] = ()
         self._turns: Turns | None = None
         self._tick = 0
 
@@ -180,12 +181,12 @@ class Conversation:
             for side in sides:
                 self._cut(bus, side, self._splitters[side].flush())
 
-    def _cut(self, bus: Bus, side: int, parts: list[mbap.Part]) -> None:
+    def _cut(self, bus: Bus, side: int, parts: list[mbap.Part[int]]) -> None:
         for data, is_message, start, end in parts:
             kind = Kind.NOISE if not is_message else Kind.RESPONSE if side == self.server else Kind.REQUEST
             if is_message and not self._has_spoken[1 - side]:  # a dump made into packets has one direction for both
                 kind = direction_by_form(mbap.as_frame(data)) or kind
-            self._shared.emit(bus, Cut(data, kind, start, end, self._tick))
+            self._shared.emit(bus, Cut(data, kind, start, max(start, end), self._tick))
 
     def _stamp(self, bus: Bus, pieces: list[tuple[Piece, bool]]) -> None:
         for piece, starts_frame in pieces:

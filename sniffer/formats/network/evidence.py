@@ -11,8 +11,8 @@ from enum import StrEnum
 from itertools import accumulate
 from typing import NamedTuple
 
+from dissectors.modbus import mbap
 from sniffer.events import Kind
-from sniffer.formats.network import mbap
 from sniffer.formats.network.piece import Piece
 from sniffer.formats.network.rtu import frames_in, is_frame
 from sniffer.pairing.matching import direction_by_form
@@ -68,7 +68,7 @@ def _as_mbap(sides: list[list[bytes]], is_expected: bool) -> Verdict | None:
     size = 0
     for side, pieces in enumerate(sides):
         if b"\0\0\0" in (joined := b"".join(pieces)):
-            splitter = mbap.Splitter()
+            splitter: mbap.Splitter[int] = mbap.Splitter()
             parts = [part for data in pieces for part in splitter.feed(0, data)] + splitter.flush()
             found += [(side, part.data) for part in parts if part.is_message]
         size += len(joined)

@@ -1,13 +1,13 @@
 """RTU frames in a connection's bytes. The framer cuts them; here they are only found, to judge and to order by."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
 
 from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME, is_intact
-from dissectors.modbus.functions import SHAPES
+from dissectors.modbus.search import length_at, standard_frames
 from sniffer.formats.network.piece import Piece
-from sniffer.framing.context import STANDARD_CODE_PATTERN
 from sniffer.line import SECOND
 
 MAX_HELD = 256
@@ -31,8 +31,9 @@ def frames_in(pieces: Sequence[bytes]) -> list[Span]:
     """In the joined pieces: standard frames anywhere, and others that start where a piece does."""
     data = b"".join(pieces)
     bounds = list(accumulate(map(len, pieces), initial=0))
+    standard = [Span(start, end, True) for start, end in standard_frames(data, partial(length_at, is_sound=True))]
     spans: list[Span] = []
-    for span in sorted([*_standard_frames(data), *_other_frames(data, bounds)], key=_precedence):
+    for span in sorted([*standard, *_other_frames(data, bounds)], key=_precedence):
         if not spans or span.start >= spans[-1].end:
             spans.append(span)
     return spans
@@ -40,23 +41,6 @@ def frames_in(pieces: Sequence[bytes]) -> list[Span]:
 
 def _precedence(span: Span) -> tuple[int, bool]:
     return span.start, not span.is_standard
-
-
-def _standard_frames(data: bytes) -> Iterator[Span]:
-    done = 0
-    for function in STANDARD_CODE_PATTERN.finditer(data, 1):
-        start = function.start() - 1
-        if start < done:
-            continue
-        for shape in SHAPES[data[start + 1]]:
-            try:
-                end = start + shape.length(data, start)
-            except IndexError:
-                continue
-            if end <= len(data) and is_intact(frame := data[start:end]) and shape.sound(frame):
-                yield Span(start, end, True)
-                done = end
-                break
 
 
 def _other_frames(data: bytes, bounds: list[int]) -> Iterator[Span]:

@@ -1,16 +1,17 @@
 """Text logs of any tool. One reader finds the bytes and the time on each line, and the CRC chooses between readings.
 
-lines      encodings, line ends and colours
-stamps     the time on a line
-notations  the ways of writing bytes
-labels     the words beside the bytes
-rows       a line with what has been found on it
-checks     whether bytes are Modbus
-layouts    learns which messages hold bus bytes, and where
-looks      the same, for a log with no intact frame
-picking    takes the bytes from each line
-repeats    drops what is logged twice
-emitting   makes the events
+lines       encodings, line ends and colours
+stamps      the time on a line
+notations   the ways of writing bytes
+labels      the words beside the bytes
+rows        a line with what has been found on it
+checks      whether bytes are Modbus
+layouts     learns which messages hold bus bytes, and where
+frameless   the same, for a log with no intact frame
+line_bytes  takes the bytes from each line
+spoilt      tells a line that the log has spoilt
+repeats     drops what is logged twice
+bus_events  makes the events
 """
 
 import re
@@ -20,15 +21,16 @@ from itertools import chain
 
 from sniffer.events import Event
 from sniffer.formats.capture import Capture, DamagedFile, NothingUsable, Opened
+from sniffer.formats.textlog.bus_events import has_two_sides, serial_events, tcp_events
 from sniffer.formats.textlog.checks import RTU, TCP
-from sniffer.formats.textlog.emitting import has_two_sides, serial_events, tcp_events
+from sniffer.formats.textlog.frameless import learn_by_looks
 from sniffer.formats.textlog.layouts import Layouts
+from sniffer.formats.textlog.line_bytes import Picked, Picker
 from sniffer.formats.textlog.lines import blocks, codec_of
-from sniffer.formats.textlog.looks import learn_by_looks
-from sniffer.formats.textlog.picking import Picked, Picker
 from sniffer.formats.textlog.repeats import Piece, Repeats
 from sniffer.formats.textlog.rows import Row, promising
 from sniffer.formats.textlog.stamps import Clock
+from sniffer.formats.unreadable import Unreadable
 from sniffer.framing.framer import intact_spans
 
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
@@ -44,7 +46,7 @@ def recognizes(head: bytes) -> bool:
     if _CONTROL.search(text) and (len(_PLAIN.findall(text)) < len(text) * 7 // 10 or _is_mostly_frames(head)):
         return False
     try:
-        rows = [Row(line) for line in next(blocks(BufferedReader(BytesIO(head))))]
+        rows = [Row(line) for _, line in next(blocks(BufferedReader(BytesIO(head))))]
     except DamagedFile:
         return False
     return bool(_learn(rows, is_text=False).known)
@@ -60,8 +62,8 @@ def read(opened: Opened) -> Capture:
     opening: list[str] = []
     rows: list[Row] = []
     for block in texts:
-        opening = opening or block
-        rows = rows[-_OVERLAP:] + [Row(line) for line in block]
+        opening = opening or [line for _, line in block]
+        rows = rows[-_OVERLAP:] + [Row(line, number) for number, line in block]
         if (layouts := _learn(rows)).known or opened.is_stopped():
             break
     if not layouts.known:
@@ -70,13 +72,14 @@ def read(opened: Opened) -> Capture:
             "--input-format raw reads any file as bytes"
         )
     picker = Picker(layouts)
+    unreadable = Unreadable("bytes throughout")
     problems: list[Exception] = []
 
     def later_blocks() -> Iterator[list[Row]]:
         for block in texts:
             if opened.is_stopped():
                 return
-            later = [Row(line) for line in block]
+            later = [Row(line, number) for number, line in block]
             picker.adapt(later)
             yield later
 
@@ -92,15 +95,20 @@ def read(opened: Opened) -> Capture:
         yield from ()
         if picker.shortened:
             capture.remarks.append(f"the logging tool cut {picker.shortened} of its lines short; they look damaged")
+        if unreadable.summary:
+            capture.remarks.append(unreadable.summary)
+        if picker.tcp_lines:
+            capture.remarks.append(f"lines with Modbus/TCP messages, passed over: {picker.tcp_lines:,}")
         if problems:
             raise problems[0]
 
-    capture = _capture(layouts, list(picks([rows])), picks(later_blocks()))
+    capture = _capture(layouts, list(picks([rows])), picks(later_blocks()), unreadable)
     capture.events = chain(capture.events, ending())
     return capture
 
 
 def _learn(rows: Sequence[Row], *, is_text: bool = True) -> Layouts:
+    rows = [row.sample() for row in rows]
     sample = promising(rows)
     for check in (RTU, TCP):
         layouts = Layouts(check)
@@ -115,7 +123,7 @@ def _learn(rows: Sequence[Row], *, is_text: bool = True) -> Layouts:
     return learn_by_looks(rows, is_text=is_text) if layouts.known and len(sample) < len(rows) else layouts
 
 
-def _capture(layouts: Layouts, sample: list[Picked], later: Iterator[Picked]) -> Capture:
+def _capture(layouts: Layouts, sample: list[Picked], later: Iterator[Picked], unreadable: Unreadable) -> Capture:
     stamps = [picked.stamp for picked in sample if picked.stamp]
     # One time above many frames is a title's.
     is_title = len(set(stamps)) == 1 and not any(picked.is_own_stamp for picked in sample)
@@ -125,21 +133,28 @@ def _capture(layouts: Layouts, sample: list[Picked], later: Iterator[Picked]) ->
     first = list(_timed(sample, Clock(stamps)))
     has_repeats = repeats.rehearse(first)
     clock = Clock(stamps)
-    pieces = repeats.once(_timed(chain(sample, later), clock))
+    remarks: list[str] = []
+
+    def once() -> Iterator[Piece]:
+        yield from repeats.once(_timed(chain(sample, later), clock))
+        if repeats.dropped and not has_repeats:
+            remarks.append(f"bytes logged twice, counted once: {repeats.dropped:,}")
+
+    pieces = once()
     written = " and ".join(dict.fromkeys(notation.name for notation in layouts.notations))
     if not any(layout.covered for layout in layouts.known.values()):
         written = f"no intact frame at its start; what looks like {written}"
     if layouts.check is TCP:
-        events, found = tcp_events(pieces), f"Modbus/TCP messages as {written} bytes"
+        events, found = tcp_events(pieces, unreadable), f"Modbus/TCP messages as {written} bytes"
     else:
-        events, found = serial_events(pieces, has_sides=has_two_sides(first)), f"{written} bytes"
+        events, found = serial_events(pieces, unreadable, has_sides=has_two_sides(first)), f"{written} bytes"
     found += f", {clock.found}" + (", bytes logged twice count once" if has_repeats else "")
-    return Capture(events, is_timed=clock.is_timed, found=found)
+    return Capture(events, is_timed=clock.is_timed, found=found, remarks=remarks)
 
 
 def _timed(picks: Iterable[Picked], clock: Clock) -> Iterator[Piece]:
-    for data, stem, side, stamp, _, is_sure, is_wrapped in picks:
-        yield Piece(data, stem, side, *clock.tell(stamp), is_sure, is_wrapped)
+    for data, stem, side, stamp, _, is_sure, is_wrapped, spoilt in picks:
+        yield Piece(data, stem, side, *clock.tell(stamp), is_sure, is_wrapped, spoilt)
 
 
 def _kind_of_text(lines: list[str]) -> str:

@@ -184,7 +184,8 @@ class Layouts:
         ends = list(accumulate(len(run.data) for run in runs))
         for start, end in self.check.frames(b"".join(run.data for run in runs)[: 16 * _TRIAL_BYTES]):
             parts = runs[bisect_right(ends, start) : bisect_right(ends, end - 1) + 1]
-            if len({run.label.stem for run in parts}) > 1:
+            # A frame and the 00 that begins the next line have a right CRC too.
+            if len({run.label.stem for run in parts}) > 1 and not self.check.is_frame(parts[0].data):
                 for run in parts:
                     covered[notation, run.label.stem] += min(len(run.data), end - start)
         return covered

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BufferedReader, TextIOWrapper
 
 from dissectors.encoding import encoding_of
@@ -22,17 +23,18 @@ def codec_of(head: bytes) -> str:
     codec = encoding_of(head)
     if codec != "utf-8-sig" or head.startswith(codecs.BOM_UTF8):
         return codec
-    if "\ufffd" not in head.decode(codec, "replace")[:-1]:
+    with suppress(UnicodeError):
+        codecs.getincrementaldecoder(codec)().decode(head)  # which may end inside a character
         return codec
     chinese = head.decode("gbk", "replace")[:-1]
     return "gbk" if "\ufffd" not in chinese and re.search("[发收]", chinese) else "latin-1"
 
 
-def blocks(stream: BufferedReader) -> Iterator[list[str]]:
-    """Empty lines are left out."""
+def blocks(stream: BufferedReader) -> Iterator[list[tuple[int, str]]]:
+    """Each line with its number. Empty lines are left out."""
     text = TextIOWrapper(stream, codec_of(stream.peek(8192)), "replace")
     block: list[str] = []
-    size = number = 0
+    size, number, first = 0, 0, 1
     try:
         while line := text.readline(MAX_LINE + 1):
             number += 1
@@ -41,18 +43,18 @@ def blocks(stream: BufferedReader) -> Iterator[list[str]]:
             block.append(line)
             size += len(line)
             if len(block) >= BLOCK_LINES or size >= _BLOCK_CHARACTERS:
-                yield _cleaned(block)
-                block, size = [], 0
+                yield _cleaned(block, first)
+                block, size, first = [], 0, number + 1
     except (DamagedFile, OSError, UnicodeError) as error:
-        yield _cleaned(block)
+        yield _cleaned(block, first)
         if isinstance(error, UnicodeError):
             raise DamagedFile(f"its encoding is damaged after line {number}; stopped there") from None
         raise
-    yield _cleaned(block)
+    yield _cleaned(block, first)
 
 
-def _cleaned(block: list[str]) -> list[str]:
+def _cleaned(block: list[str], first: int) -> list[tuple[int, str]]:
     text = "".join(block)
     if any(sign in text for sign in _CLUTTER_SIGNS):
         text = _OTHER_SPACES.sub(" ", _CLUTTER.sub("", text))
-    return [line for line in map(str.rstrip, text.split("\n")) if line]
+    return [(number, line) for number, line in enumerate(map(str.rstrip, text.split("\n")), first) if line]

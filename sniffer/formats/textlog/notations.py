@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from sys import intern
 from typing import NamedTuple
 
 from dissectors.modbus.crc import crc_of, is_intact
@@ -15,9 +16,11 @@ from sniffer.formats.textlog.labels import BYTES_MARK, Label, label_of
 _LABEL_REACH = 160
 _MAX_SHORT_RUNS = 64  # on one line
 _MAX_FIELDS = 10
+_SPLIT_AT_ONCE = 2**16  # characters
 _ROW_WIDTHS = (8, 16, 32)
 _SEPARATOR = r"""[\]>)}"']?+[ \t]{0,5}+[-,;:.|_/]?+[ \t]{0,4}+[\[<({"']?+"""
 _NOT_ALPHANUMERIC = bytes(byte for byte in range(256) if not bytes([byte]).isalnum())
+_TEXT = bytes(range(32, 127)) + b"\r\n\t"
 _ESCAPE = re.compile(r"\\(?:[xX]([0-9a-fA-F]{2})|[uU]00([0-9a-fA-F]{2})|([0-3][0-7]{2}|[0-7]{1,2})|(.))")
 _BEFORE_CRC = re.compile(r"\W{0,3}crc\W{1,3}| ?[\[(]")
 _CRC_WORD = re.compile(r"\W{1,4}(?:crc(?:16)?\W{1,3})?(?:0x)?([0-9a-f]{3,4})\b")  # in either byte order
@@ -41,6 +44,11 @@ class Run(NamedTuple):
     data: bytes
     start: int
     end: int
+
+    @property
+    def is_message(self) -> bool:
+        """A quoted string of plain text, as programs print beside the bus's bytes."""
+        return self.notation is STRING and not self.data.translate(None, _TEXT)
 
 
 def _listed(name: str, token: str, decode: Callable[[list[str]], bytes], *, is_distinct: bool = False) -> Notation:
@@ -172,14 +180,14 @@ def _stretches(notation: Notation, found: re.Match[str], line: str) -> Iterator[
     if notation.token is None:
         yield [text], "", start, end
         return
-    if notation is HEX and not text[2::3].strip(separator := text[2:3]):
+    if notation is HEX and len(text) < _SPLIT_AT_ONCE and not text[2::3].strip(separator := text[2:3]):
         tokens = text.split(separator or None)
         # Unless an ASCII column begins one space after a full row.
         is_even = 3 * len(tokens) == len(text) + 1
         if is_even and not any(3 * count < len(text) and len(line) - start <= 4 * count for count in _ROW_WIDTHS):
             yield tokens, separator, start, end
             return
-    parts = notation.token.split(text)
+    parts = _split(notation.token, text)
     tokens, gaps = parts[1::2], parts[2:-1:2]
     is_even = len(set(gaps)) <= 1
     usual = "" if not gaps else gaps[0] if is_even else Counter(sorted(gaps, key=len)).most_common(1)[0][0]
@@ -206,6 +214,18 @@ def _stretches(notation: Notation, found: re.Match[str], line: str) -> Iterator[
     yield tokens[first:], kind if len(tokens) - first > 1 else "", start, end
 
 
+def _split(token: re.Pattern[str], text: str) -> list[str]:
+    """The gaps and the tokens in turn. A long run shares those that are equal, as each takes 50 bytes."""
+    if len(text) < _SPLIT_AT_ONCE:
+        return token.split(text)
+    parts: list[str] = []
+    end = 0
+    for found in token.finditer(text):
+        parts += intern(text[end : found.start()]), intern(found[0])
+        end = found.end()
+    return [*parts, text[end:]]
+
+
 def _before_ascii(notation: Notation, parts: list[str], line: str, start: int) -> int:
     """How many tokens come before an ASCII column whose start looks like hex; 0 if there is no such column."""
     if len(line) - start > 240:
@@ -214,9 +234,11 @@ def _before_ascii(notation: Notation, parts: list[str], line: str, start: int) -
     end = start
     for count in range(1, len(tokens)):
         end += len(parts[2 * count - 2]) + len(parts[2 * count - 1])
-        if len(parts[2 * count]) > 1 or count in _ROW_WIDTHS:
+        if len(parts[2 * count]) > 1 or (count in _ROW_WIDTHS and len(line) - end > count // 2):
             shown = line[end:].encode("ascii", "ignore").translate(None, _NOT_ALPHANUMERIC)
             for offset in (0, 1):
                 if shown == notation.decode(tokens[offset:count]).translate(None, _NOT_ALPHANUMERIC).lower():
-                    return count
+                    # A frame's last bytes may spell its other ones by chance.
+                    is_frame_end = RTU.is_frame(notation.decode(tokens[offset:])) and len(line) - end < count
+                    return 0 if is_frame_end else count
     return 0

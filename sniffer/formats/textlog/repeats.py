@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from sniffer.formats.textlog.checks import Rtu
+from sniffer.formats.textlog.rows import Row
 from sniffer.line import MILLISECOND, SECOND
 
 _HISTORY = 600  # bytes or pieces: two of the longest frames, one byte a line
@@ -26,6 +27,7 @@ class Piece(NamedTuple):
     error: int
     is_sure: bool = True  # False: it may only quote bytes that another line has
     is_wrapped: bool = False  # it stands under a full row
+    spoilt: Row | None = None  # as in `Picked`
 
     def is_within(self, span: int, other: "Piece") -> bool:
         return self.time is None or other.time is None or abs(self.time - other.time) <= span + self.error
@@ -38,17 +40,29 @@ class Repeats:
         self._check = check
         self._mirrors: set[frozenset[str]] = set()  # pairs of messages that were seen to show the same frames
         self._growing: set[Source] = set()  # messages that show a receive buffer as it fills
+        self.dropped = 0  # bytes, in the last call of `once` that has run to its end
         self._forget()
 
     def rehearse(self, pieces: list[Piece]) -> bool:
         """So that what later lines teach holds for the first ones too. Tells whether any bytes were repeats."""
-        kept = sum(len(piece.data) for piece in self.once(pieces))
+        deque(self.once(pieces), maxlen=0)
         self._forget()
-        return kept < sum(len(piece.data) for piece in pieces)
+        return self.dropped > 0
 
     def once(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
+        self.dropped = 0
+        for piece in self._once(pieces):
+            self.dropped -= len(piece.data)
+            yield piece
+
+    def _once(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
         doubtful: list[Piece] = []
         for piece in pieces:
+            self.dropped += len(piece.data)
+            if piece.spoilt:
+                yield from (*doubtful, piece)
+                doubtful = []
+                continue
             if not piece.is_sure:
                 if not self._is_excerpt(piece, self._just_shown(piece)):
                     doubtful.append(piece)

@@ -192,3 +192,16 @@ def test_a_real_modbus_tcp_capture(shared):
     records = packet_records((shared / "real" / "modbus-tcp.pcapng").read_bytes())
     assert Counter(record.kind for record in records) == {"request": 1515, "response": 1515}
     assert all(record.request for record in records if record.kind == "response")
+
+
+@pytest.mark.parametrize("size", [255, 256, 1030])
+def test_a_message_longer_than_the_standard_allows_is_a_message(size):
+    long = message(2, "01 5a" + "11" * (size - 2))
+    talk = TcpTalk()
+    packets = [*talk.turns(ASK, ANSWER, long), talk.send(1, long[:100]), talk.send(1, long[100:])]
+    assert story_of(packets) == "request, response>1, request, response>3"
+
+
+def test_a_wrong_length_swallows_no_messages():
+    spoilt = ASK[:4] + b"\1" + ASK[5:]
+    assert outline(TcpTalk().turns(ASK, ANSWER, spoilt, ANSWER, ASK))[-2:] == [("noise", spoilt), ASK]

@@ -8,6 +8,7 @@ from random import Random
 
 import pytest
 
+from sniffer.events import Gap
 from sniffer.formats import textlog
 from sniffer.formats.capture import DamagedFile, NothingUsable
 from sniffer.formats.textlog import lines
@@ -173,6 +174,6 @@ def test_fuzz():
         textlog.recognizes(data)
         with suppress(DamagedFile):
             events = log_events(data)
-            assert all(event.data for event in events[1:])
+            assert all(isinstance(event, Gap) or event.data for event in events[1:])
             read += 1
     assert read > 30

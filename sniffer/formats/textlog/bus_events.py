@@ -3,16 +3,19 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
+from dissectors.modbus import mbap
 from dissectors.modbus.functions import EXCEPTION_BIT, FUNCTIONS
-from sniffer.events import Bus, Cut, Event, Kind, Stamped
+from sniffer.events import Bus, Cut, Event, Gap, Kind, Stamped
 from sniffer.formats.textlog.checks import RTU, TCP
 from sniffer.formats.textlog.repeats import Piece
+from sniffer.formats.textlog.rows import Row
+from sniffer.formats.textlog.stamps import MARK
+from sniffer.formats.unreadable import Unreadable
 from sniffer.line import MILLISECOND
 
 _LONGEST_PAUSE = 300 * MILLISECOND  # between two lines of one frame
 _MAX_EVENT = 4096
 _MAX_WAITING = 256
-_MAX_MESSAGE = 261
 
 
 def has_two_sides(sample: Sequence[Piece]) -> bool:
@@ -26,10 +29,14 @@ def has_two_sides(sample: Sequence[Piece]) -> bool:
     return agreement >= 0 and {0, 1} <= {piece.side for piece in sample}
 
 
-def serial_events(pieces: Iterable[Piece], *, has_sides: bool) -> Iterator[Event]:
+def serial_events(pieces: Iterable[Piece], unreadable: Unreadable, *, has_sides: bool) -> Iterator[Event]:
     unfinished = b""
     last: Piece | None = None
     for piece in pieces:
+        if piece.spoilt:
+            unfinished = b""
+            yield _gap(piece.spoilt, piece.time, unreadable)
+            continue
         data = piece.data
         if RTU.is_frame(data):
             is_whole, unfinished = True, b""
@@ -49,6 +56,10 @@ def serial_events(pieces: Iterable[Piece], *, has_sides: bool) -> Iterator[Event
             yield Stamped(piece.time, data[at : at + _MAX_EVENT], is_whole and not at, side, piece.error)
 
 
+def _gap(row: Row, time: int | None, unreadable: Unreadable) -> Gap:
+    return unreadable.add(row.number, row.text[:200].replace(MARK, ""), time)
+
+
 def _after_frames(data: bytes) -> bytes:
     at = 0
     while length := RTU.length_at(data, at):
@@ -56,12 +67,15 @@ def _after_frames(data: bytes) -> bytes:
     return b"" if RTU.is_frame(data[at:]) else data[at : at + 300]
 
 
-def tcp_events(pieces: Iterable[Piece]) -> Iterator[Event]:
+def tcp_events(pieces: Iterable[Piece], unreadable: Unreadable) -> Iterator[Event]:
     yield Bus("Modbus/TCP", is_modbus_tcp=True)
     waiting: dict[bytes, int | None] = {}  # the side of each unanswered request, by its transaction id
-    for data, first, last in _messages(pieces):
+    for data, is_message, first, last in _parts(pieces):
+        if first.spoilt:
+            yield _gap(first.spoilt, first.time, unreadable)
+            continue
         kind = Kind.NOISE
-        if TCP.is_frame(data):
+        if is_message:
             kind = Kind.RESPONSE if _is_response(data, first.side, waiting) else Kind.REQUEST
             waiting.pop(data[:2], None)
             if kind is Kind.REQUEST:
@@ -74,28 +88,18 @@ def tcp_events(pieces: Iterable[Piece]) -> Iterator[Event]:
 def _is_response(message: bytes, side: int | None, waiting: dict[bytes, int | None]) -> bool:
     if message[7] & EXCEPTION_BIT:
         return True
-    frame = message[6:] + bytes(2)
+    frame = mbap.as_frame(message)
     if (function := FUNCTIONS.get(message[7])) and function.request.fits(frame) != function.response.fits(frame):
         return function.response.fits(frame)
     return message[:2] in waiting and (side is None or side != waiting[message[:2]])
 
 
-def _messages(pieces: Iterable[Piece]) -> Iterator[tuple[bytes, Piece, Piece]]:
-    """Messages and the bytes between them, each with the pieces in which it starts and ends."""
-    held = b""
-    first = last = Piece(b"", "", None, None, 0)
+def _parts(pieces: Iterable[Piece]) -> Iterator[mbap.Part[Piece]]:
+    splitter: mbap.Splitter[Piece] = mbap.Splitter()
+    side = None
     for piece in pieces:
-        if held and (TCP.length_at(piece.data, 0) or piece.side != last.side or len(held) > _MAX_MESSAGE):
-            yield held, first, last
-            held = b""
-        first, last = first if held else piece, piece
-        held += piece.data
-        at = 0
-        for start, end in [(0, len(held))] if TCP.is_frame(held) else TCP.frames(held):
-            if start > at:
-                yield held[at:start], first, last
-            yield held[start:end], first, last
-            at, first = end, piece
-        held = held[at:]
-    if held:
-        yield held, first, last
+        if piece.spoilt or piece.side != side or TCP.length_at(piece.data, 0):
+            yield from splitter.flush()
+        side = piece.side
+        yield from [mbap.Part(b"", False, piece, piece)] if piece.spoilt else splitter.feed(piece, piece.data)
+    yield from splitter.flush()

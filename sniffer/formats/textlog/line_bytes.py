@@ -6,10 +6,12 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from sniffer.formats.capture import DamagedFile
+from sniffer.formats.textlog.checks import TCP
 from sniffer.formats.textlog.labels import BYTES_MARK, TX, side_after, side_of, undirected
 from sniffer.formats.textlog.layouts import Layout, Layouts
-from sniffer.formats.textlog.notations import DECIMAL, NOTATIONS, PACKED, STRING, WORDS, Notation, Run
+from sniffer.formats.textlog.notations import DECIMAL, NOTATIONS, PACKED, WORDS, Notation, Run
 from sniffer.formats.textlog.rows import Row, promising
+from sniffer.formats.textlog.spoilt import Found, SpoiltLines
 from sniffer.formats.textlog.stamps import Stamp
 from sniffer.framing.context import GLITCH_BYTES
 
@@ -17,7 +19,6 @@ MAX_FOLDED = 2**24  # bytes that one `*` line of a dump may stand for
 _HEADER_REACH = 4  # lines from a time down to labelled bytes that have none
 _FRESH_ROWS = 48  # of each block, that are tried in every notation
 _RULERS = (bytes(range(16)), bytes(range(32)))
-_TEXT = bytes(range(32, 127)) + b"\r\n\t"
 _OFFSET_BASES = (16, 8, 10)
 _ANGLED = re.compile("<[0-9a-f]{2}>")  # libmodbus writes what it sends as [01], and what it gets as <01>
 _ELLIPSIS = re.compile(r"\.\.\., \d| \.\.\. \d+ more")  # strace and Node.js
@@ -33,6 +34,7 @@ class Picked(NamedTuple):
     is_own_stamp: bool
     is_sure: bool
     is_wrapped: bool
+    spoilt: Row | None = None  # the line, if it could not be read. It then has no bytes
 
 
 class Picker:
@@ -46,14 +48,16 @@ class Picker:
         self._is_above_full = False
         self._unfinished = b""  # the last bytes, unless they were a frame
         self._starts: set[bytes] = set()  # units with their functions
+        self._spoilt_lines = SpoiltLines(layouts, self._known_in)
         self._offset_base = 0
         self._is_folded = False
         self.shortened = 0  # lines on which the logging tool left bytes out
+        self.tcp_lines = 0  # passed over, in a log of RTU frames
 
     def adapt(self, rows: Sequence[Row]) -> None:
         """Learns the messages that are new in a later block."""
         layouts = self._layouts
-        unread = [row for row in rows if not self._is_known(row)]
+        unread = [row for row in map(Row.sample, rows) if not self._is_known(row)]
         likely = [row for row in unread if any(len(run.data) >= 4 for runs in row.runs.values() for run in runs)]
         if any(self._holds_frame(row, layouts.notations) for row in likely):
             layouts.learn(unread, list(layouts.notations))
@@ -74,12 +78,37 @@ class Picker:
                 yield from self._unfold(row)
             if row.text == "*" and self._is_above_full:
                 self._is_folded = True
-            elif found := self._known_in(row) or self._likely_in(row):
+                continue
+            found = self._known_in(row) or self._likely_in(row)
+            if spoilt := self._spoilt(row, found):
+                yield from spoilt
+            elif found:
                 for run, data, layout in found:
                     is_padded = run.notation in WORDS and below and self._is_one_short(row, below, len(data))
                     yield self._picked(row, run, data[:-1] if is_padded else data, layout)
             else:
                 self._headers = [*self._headers[-3:], row.lower]
+                self.tcp_lines += any(TCP.is_frame(run.data) for runs in row.runs.values() for run in runs)
+
+    def _spoilt(self, row: Row, found: Found) -> list[Picked]:
+        """What stands for a line with a spoilt character: a gap, between the whole frames that the line still has."""
+        check, unfinished = self._check, self._unfinished
+        for _, data, layout in found:
+            if check.is_frame(data) or (layout and len(data) == layout.width) or check.is_frame(unfinished + data):
+                return []
+        if reading := self._spoilt_lines.mended(row, found, unfinished):
+            run, data, layout = reading
+            at = len(found[0][1]) if found and data.startswith(found[0][1][:-1]) else 0
+            before, after = data[:at], data[at + 1 :]
+            before = before[: max((end for _, end in check.frames(before)), default=0)]
+            after = after[next((start for start, _ in check.frames(after)), len(after)) :]
+            picked = self._picked(row, run, data, layout)
+            parts = [picked._replace(data=before), picked._replace(data=b"", spoilt=row), picked._replace(data=after)]
+            return [part for part in parts if part.data or part.spoilt]
+        if not found and self._above and self._spoilt_lines.is_nearly_known(row, bool(unfinished)):
+            self._unfinished = b""
+            return [self._above._replace(data=b"", stamp=self._stamp, spoilt=row)]
+        return []
 
     def _is_one_short(self, row: Row, below: Row, size: int) -> bool:
         """A dump in words pads an odd last byte. Its final offset shows that."""
@@ -98,8 +127,8 @@ class Picker:
         runs = (run for notation in notations for run in row.runs_in(notation) if len(run.data) >= 4)
         return any(self._check.is_frame(run.data) or any(self._check.frames(run.data[:600])) for run in runs)
 
-    def _known_in(self, row: Row) -> list[tuple[Run, bytes, Layout | None]]:
-        found: list[tuple[Run, bytes, Layout | None]] = []
+    def _known_in(self, row: Row) -> Found:
+        found: Found = []
         for notation in self._layouts.notations:
             for run in row.runs_in(notation):
                 layout = self._layouts.known.get((notation, run.label.stem))
@@ -137,7 +166,7 @@ class Picker:
         is_doubtful = run.notation is DECIMAL and layout.is_mixed
         return not is_doubtful or self._check.is_frame(data) or any(self._check.frames(data))
 
-    def _likely_in(self, row: Row) -> list[tuple[Run, bytes, Layout | None]]:
+    def _likely_in(self, row: Row) -> Found:
         """Bytes under a label that has held no intact frame: a frame's end, a damaged frame or a garbled reply."""
         for notation in self._layouts.notations:
             for run in row.runs_in(notation):
@@ -164,7 +193,7 @@ class Picker:
         data, label = run.data, run.label
         if is_styled and len(data) >= 5 and data[self._check.unit_at :][:2] in self._starts:
             return True
-        if label.side is None or (run.notation is STRING and not data.translate(None, _TEXT)):
+        if label.side is None or run.is_message:
             return False
         if is_styled and len(data) >= 3 and (run.notation.is_distinct or (run.notation is PACKED and len(data) >= 5)):
             return not "".join(run.tokens).isdigit() or run.notation is not PACKED
@@ -197,8 +226,9 @@ class Picker:
         is_stamped = not label.has_words or self._stamp_age <= _HEADER_REACH
         if is_wrapped and not self._offset_base and above and self._above_row:
             self._offset_base = _base_of(self._above_row, row, len(above.data))
-        is_sure = layout is not None
-        if self._check.is_frame(data):
+        is_sure, is_frame = layout is not None, self._check.is_frame(data)
+        self._spoilt_lines.learn(row, run, data, is_frame)
+        if is_frame:
             self._starts.add(data[self._check.unit_at :][:2])
             self._unfinished = b""
         else:

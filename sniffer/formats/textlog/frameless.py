@@ -9,7 +9,6 @@ from sniffer.formats.textlog.layouts import Group, Key, Layout, Layouts, candida
 from sniffer.formats.textlog.notations import DECIMAL, HEX, MARKED, PACKED, STRING, UNPADDED, Run
 from sniffer.formats.textlog.rows import Row
 
-_TEXT = bytes(range(32, 127)) + b"\r\n\t"
 _DIGEST_SIZES = {16, 20, 32, 64}
 # The share of the text that the bytes must be, the less the more their labels tell.
 _DIRECTED_SHARE, _BARE_SHARE, _OTHER_SHARE = 0.02, 0.1, 0.3
@@ -67,7 +66,7 @@ def _needed_share(runs: list[Run], layout: Layout) -> float | None:
         return None  # network addresses
     if notation is PACKED and (layout.separator.strip() or (set(lengths) <= _DIGEST_SIZES and not layout.separator)):
         return None
-    if notation is STRING and not any(run.data.translate(None, _TEXT) for run in runs):
+    if all(run.is_message for run in runs):
         return None
     if sum(lengths) < 2 * len(runs):
         is_alone = not label.has_words and not label.depth and len(runs) >= 8 and notation is not PACKED
