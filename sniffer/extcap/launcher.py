@@ -6,10 +6,11 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from sniffer.errors import SnifferError
-from sniffer.formats.wireshark.program import find_tshark
+from sniffer.formats.wireshark.program import environment_at, find_tshark
 
 _MARK = "Made by: rtusniff extcap install"
 _COMMAND = "-P -m sniffer extcap run"  # -P keeps Wireshark's working folder off the module path
@@ -24,30 +25,33 @@ class Folders(NamedTuple):
 def folders() -> Folders:
     listing = ""
     if program := find_tshark():
-        with suppress(OSError, subprocess.SubprocessError):
-            result = subprocess.run([program, "-G", "folders"], capture_output=True, timeout=_TSHARK_WAIT_S)
+        with suppress(OSError, subprocess.SubprocessError), TemporaryDirectory(prefix="rtusniff-") as home:
+            command, environment = [program, "-G", "folders"], environment_at(home)
+            result = subprocess.run(command, capture_output=True, timeout=_TSHARK_WAIT_S, env=environment)
             listing = os.fsdecode(result.stdout)
     return folders_in(listing)
 
 
-def folders_in(listing: str) -> Folders:
+def folders_in(listing: str, system: str = sys.platform) -> Folders:
+    """tshark ran without the user's set-up, so of the personal folder its listing only shows which rule it follows."""
     rows = (line.partition(":") for line in listing.splitlines())
     named = {name.lower(): Path(path.strip()) for name, _, path in rows if path.strip()}
-    shared = named.get("global extcap path") or named.get("extcap path")
-    if "personal extcap path" in named:
-        return Folders([named["personal extcap path"]], shared)
-    if "personal configuration" in named:  # up to Wireshark 4.0
-        return Folders([named["personal configuration"] / "extcap"], shared)
-    return Folders(usual_folders(), shared)
+    shared, usual = named.get("global extcap path") or named.get("extcap path"), usual_folders(system)
+    if "personal configuration" not in named:
+        return Folders(usual, shared)
+    is_in_configuration = named["personal configuration"] / "extcap" == named.get("personal extcap path")
+    return Folders(usual[:1] if "personal extcap path" in named and not is_in_configuration else usual[-1:], shared)
 
 
 def usual_folders(system: str = sys.platform) -> list[Path]:
     """Those of Wireshark from 4.2, and up to 4.0."""
-    home = Path.home()
+    home, chosen = Path.home(), os.environ.get("WIRESHARK_CONFIG_DIR")
     if system == "win32":
-        return [Path(os.environ.get("APPDATA") or home / "AppData/Roaming", "Wireshark", "extcap")]
-    configuration = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config")
-    return [home / ".local/lib/wireshark/extcap", configuration / "wireshark/extcap"]
+        return [Path(chosen or Path(os.environ.get("APPDATA") or home / "AppData/Roaming", "Wireshark"), "extcap")]
+    configuration = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config", "wireshark")
+    if not configuration.is_dir() and (home / ".wireshark").is_dir():
+        configuration = home / ".wireshark"
+    return [home / ".local/lib/wireshark/extcap", Path(chosen or configuration, "extcap")]
 
 
 def install(folder: Path, system: str = sys.platform) -> Path:

@@ -10,12 +10,15 @@ from collections import deque
 from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import wait
 from contextlib import suppress
+from subprocess import PIPE
+from tempfile import TemporaryDirectory
 from typing import IO, Any, TypeVar
 
 from packaging.version import Version
 from pyshark.capture.capture import Capture  # type: ignore[import-untyped]
 
 from sniffer.formats.capture import DamagedFile
+from sniffer.formats.wireshark.program import environment_at
 
 MAX_LINE = 2**24  # one packet, as JSON
 _STOP_CHECK_S = 0.1
@@ -33,6 +36,13 @@ class _Capture(Capture):  # type: ignore[misc]
     def _get_tshark_version(self) -> Version:
         return Version("2.2")  # only compared with the first release that has JSON; an older one refuses by itself
 
+    async def start(self, stdin: IO[bytes], environment: dict[str, str]) -> asyncio.subprocess.Process:
+        """pyshark's own start takes no environment."""
+        command = [self._get_tshark_path(), "-l", "-n", "-T", "ek", *self.get_parameters()]
+        process = await asyncio.create_subprocess_exec(*command, stdin=stdin, stdout=PIPE, stderr=PIPE, env=environment)
+        self._create_stderr_handling_task(process.stderr)
+        return process
+
     async def _handle_process_stderr_forever(self, stderr: asyncio.StreamReader) -> None:
         while text := await stderr.read(4096):
             self.complaints.append(text.decode(errors="replace"))
@@ -40,10 +50,13 @@ class _Capture(Capture):  # type: ignore[misc]
 
 class Tshark:
     def __init__(self, program: str, arguments: list[str], stdin: IO[bytes]) -> None:
+        self._home = TemporaryDirectory(prefix="rtusniff-", ignore_cleanup_errors=True)
         self._loop = asyncio.new_event_loop()
         self._capture = _Capture(tshark_path=program, eventloop=self._loop, use_ek=True, custom_parameters=arguments)
         self._capture.complaints = deque(maxlen=16)
-        self._starting = self._loop.create_task(self._capture._get_tshark_process(stdin=stdin))
+        self._starting: asyncio.Task[Any] = self._loop.create_task(
+            self._capture.start(stdin, environment_at(self._home.name))
+        )
         self._thread = threading.Thread(target=self._loop.run_forever, name="tshark", daemon=True)
         self._thread.start()
         self.status = 0  # once the lines have ended
@@ -66,6 +79,7 @@ class Tshark:
             self._loop.call_soon_threadsafe(self._loop.stop)
             self._thread.join()
             self._loop.close()
+            self._home.cleanup()
 
     def _run(self, work: Coroutine[Any, Any, _Result], is_stopped: Callable[[], bool]) -> _Result | None:
         future = asyncio.run_coroutine_threadsafe(work, self._loop)
@@ -95,4 +109,3 @@ class Tshark:
                 pass
             await process.wait()
             await asyncio.wait(self._capture._stderr_handling_tasks)
-        self._capture._running_processes.clear()

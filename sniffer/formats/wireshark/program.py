@@ -1,4 +1,4 @@
-"""Where tshark is, and how to install it."""
+"""Where tshark is, how to install it, and how to keep the user's set-up from it."""
 
 import os
 import platform
@@ -32,6 +32,13 @@ def find_tshark(system: str = sys.platform) -> str | None:
     elif system == "darwin":
         folders = [os.path.expanduser(folder) for folder in _MACOS_FOLDERS]
     return shutil.which("tshark") or shutil.which("tshark", path=os.pathsep.join(folders))
+
+
+def environment_at(home: str) -> dict[str, str]:
+    """Has tshark take an empty folder for the user's own, whose preferences and plug-ins could change what it reads."""
+    places = ("HOME", "XDG_CONFIG_HOME", "APPDATA", "WIRESHARK_APPDATA")
+    environment = {name: value for name, value in os.environ.items() if name != "WIRESHARK_PLUGIN_DIR"}
+    return environment | dict.fromkeys(places, home) | {"WIRESHARK_CONFIG_DIR": home}
 
 
 def how_to_install(system: str = sys.platform) -> str:

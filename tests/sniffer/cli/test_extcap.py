@@ -88,11 +88,12 @@ def test_only_its_own_launcher_is_replaced_or_removed(tmp_path):
     assert launcher.uninstall(path.parent, "win32") is None and path.read_text() == "mine"
 
 
-def test_the_folder_is_the_one_that_tshark_names():
+def test_the_folder_is_the_one_that_this_tshark_uses(monkeypatch):
+    monkeypatch.setenv("WIRESHARK_CONFIG_DIR", "/mine")
     old = "Personal configuration:\t/c\nExtcap path:  \t/g\n"
     new = "Personal configuration:\t/c\nPersonal Extcap path:\tC:/p\nGlobal Extcap path:\t/g\n"
-    assert launcher.folders_in(old) == ([Path("/c/extcap")], Path("/g"))
-    assert launcher.folders_in(new) == ([Path("C:/p")], Path("/g"))
+    assert launcher.folders_in(old, "linux") == ([Path("/mine/extcap")], Path("/g"))
+    assert launcher.folders_in(new, "linux") == ([Path.home() / ".local/lib/wireshark/extcap"], Path("/g"))
     assert launcher.folders_in("") == (launcher.usual_folders(), None)
 
 

@@ -15,6 +15,7 @@ from sniffer.line import MILLISECOND, Line
 from sniffer.pipeline import Pipeline
 from sniffer.records import Frame
 from tests.support.command import CAPTURES
+from tests.support.saved import load
 from tests.support.usb_captures import USB_EPOCH, UsbRecorder, with_ftdi_status
 
 REQUEST = with_crc(bytes.fromhex("01 03 0000 0064"))
@@ -261,3 +262,14 @@ def test_the_usb_interface_need_not_be_the_first(needs, tmp_path, monkeypatch):
     frames, said = read_file(tmp_path / "both")
     assert frames and REPLY not in [frame.data for frame in frames]
     assert any("needs tshark" in message for message in said)
+
+
+def test_the_user_s_wireshark_set_up_changes_nothing(needs, tmp_path, monkeypatch):
+    needs("tshark")
+    (tmp_path / "usb.pcap").write_bytes(polled("FTDI").pcap())
+    (tmp_path / "preferences").write_text("frame.generate_epoch_time: FALSE\n")
+    (plugins := tmp_path / ".local/lib/wireshark/plugins").mkdir(parents=True)
+    (plugins / "chatty.lua").write_text('print("hello")\n')
+    for name in ("HOME", "WIRESHARK_CONFIG_DIR"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert load(tmp_path / "usb.pcap").records[0].start == USB_EPOCH
