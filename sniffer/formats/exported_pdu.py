@@ -1,127 +1,143 @@
-"""The packets of a saved capture: Wireshark's exported PDU, link type 252, with three tags of our own.
+"""The packets of a saved capture: Wireshark's exported PDU, link type 252, with tags of our own.
 
-Wireshark skips tags that it does not know. Ours hold what a packet's time and bytes cannot: its kind, its
-duration, how exact they are, and its bus. Being in the packet, they survive filtering and conversion by other tools.
+Ours hold what a packet's time and bytes cannot: its kind, its duration, how exact they are, its bus, the line and its
+unit's profile. Each packet stands alone, so they survive filtering and conversion by other tools. Wireshark warns of a
+tag that it does not know, but reads only four bytes of the port type's value, so ours lie in the rest of that value.
 docs/formats.md describes them; a change to their meaning needs a new VERSION and a reader for the old one.
 """
 
 import json
+import re
 import struct
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from sniffer.events import ONLY_BUS, Bus, Gap, Idle, Kind, Marker
+from sniffer.events import NOISE, ONLY_BUS, Bus, Gap, Idle, Kind, Marker
 from sniffer.formats.capture import Packet
 from sniffer.framing.exact import VIOLATIONS
 from sniffer.line import SECOND, Line
 from sniffer.records import Frame, NoResponse, Record
 
 LINK_TYPE = 252
-# Version 2 adds the bus. A packet that names none is still written as version 1, so that older releases read it.
-VERSION = 2
+VERSION = 3
 
 TAG_PROTOCOL, TAG_PORT_TYPE, TAG_SOURCE_PORT, TAG_DESTINATION_PORT = 12, 24, 25, 26
-TAG_RECORD, TAG_JSON, TAG_BUS = 0x5254, 0x5255, 0x5256
+TAG_RECORD, TAG_JSON, TAG_BUS, TAG_LINE, TAG_PROFILE = range(0x5254, 0x5259)
 _PORT_TYPE_TCP = 2
 UNIT_PORT, _MASTER_PORT = 502, 49152
 
-# version, kind, flags; then in nanoseconds: start less the packet's time, duration, error
-RECORD = struct.Struct(">BBHqQQ")
+# The record tag is the last, and its times come last in it. All before them repeats from packet to packet: the head.
+RECORD = struct.Struct(">BBH")  # version, kind, flags
+TIMES = struct.Struct(">qQQ")  # in nanoseconds: the start less the packet's time, the duration, the error
+RECORD_START = struct.pack(">HH", TAG_RECORD, RECORD.size + TIMES.size)
+END_OF_TAGS = bytes(4)
+LINE = struct.Struct(">I3sx")
 KINDS = {1: Kind.REQUEST, 2: Kind.RESPONSE, 3: Kind.ECHO, 4: Kind.CORRUPT, 5: Kind.NOISE}
 _KIND_CODES = {kind: code for code, kind in KINDS.items()}
-GAP, IDLE, MARKER, CLOSED = 6, 7, 8, 9
-HAS_TIME = 1
+GAP, IDLE, MARKER, CLOSED, OVERDUE = 6, 7, 8, 9, 10
+HAS_TIME, HAS_SIDE, SECOND_SIDE, MEASURED, ASSUMED = 1, 2, 4, 8, 16
+_SIDE_FLAGS = {None: 0, 0: HAS_SIDE, 1: HAS_SIDE | SECOND_SIDE}
 _LATEST_PACKET_TIME = (2**32 - 1) * SECOND
 _LONGEST_NAME = 500
+_DESCRIPTION = re.compile(r"Modbus RTU, (\d{1,8}) (?:(\w{3})( assumed)?|baud with (9|10|11|12)-bit characters)")
+_DEVICE = re.compile(r"(?:^devices: |, )([0-9]{1,3})=(.+?)(?=, \d+=|$)", re.MULTILINE)
+_FORMAT_OF_BITS = {"9": "7N1", "10": "8N1", "11": "8E1", "12": "8E2"}
 
 
 class Settings(NamedTuple):
     line: Line
     devices: Mapping[int, str]
 
-    def as_json(self) -> dict[str, object]:
-        devices = {str(unit): profile_id for unit, profile_id in self.devices.items()}
-        return {
-            "baud": self.line.baud,
-            "line": self.line.format,
-            "measured": self.line.is_measured,
-            "assumed": self.line.is_assumed,
-            "devices": devices,
-        }
+    def in_words(self) -> tuple[str, str]:
+        """A pcapng interface's description and comment. They are part of the format, as `from_words` reads them."""
+        devices = ", ".join(f"{unit}={profile_id}" for unit, profile_id in self.devices.items())
+        return f"Modbus RTU, {self.line}", devices and f"devices: {devices}"
+
+    @staticmethod
+    def from_words(description: str, comments: str) -> "Settings | None":
+        """None for another program's interface."""
+        if found := _DESCRIPTION.fullmatch(description):
+            baud, line_format, is_assumed, bits = found.groups()
+            with suppress(ValueError):
+                line = Line(int(baud), line_format or _FORMAT_OF_BITS[bits], bool(bits), bool(is_assumed))
+                return Settings(line, {int(unit): name for unit, name in _DEVICE.findall(comments) if int(unit) < 256})
+        return None
 
 
-def _tag(number: int, value: bytes) -> bytes:
-    value += bytes(-len(value) % 4)
-    return struct.pack(">HH", number, len(value)) + value
+def pack(item: Record | Idle, settings: Settings, *, is_first: bool = False) -> Packet:
+    """A file's first packet names all the devices."""
+    line, devices = settings
+    details: dict[str, object] = {"devices": dict(devices)} if is_first and devices else {}
+    flags = MEASURED * line.is_measured | ASSUMED * line.is_assumed
+    bus, is_from_unit, profile, data, duration, error = ONLY_BUS, None, None, b"", 0, 0
+    if isinstance(item, Frame):
+        code, start, data, error, bus = _KIND_CODES[item.kind], item.start, item.wire, item.error, item.bus
+        duration = 0 if start is None or item.end is None else item.end - start
+        flags |= _SIDE_FLAGS[item.side]
+        if item.kind is not NOISE:
+            is_from_unit = item.is_from_unit
+        if (item.profile or devices) and item.is_intact:
+            unit = (item.request or item).data[0]
+            # A broadcast only borrows its profile from the units that take it.
+            if profile_id := item.profile.id if item.profile and unit else devices.get(unit):
+                profile = unit, profile_id
+        if item.notes and (violations := {note.code: note.text for note in item.notes if note.code in VIOLATIONS}):
+            details["notes"] = violations
+    elif isinstance(item, Gap):
+        code, start, bus = GAP, item.time, item.bus
+        details |= {"reason": item.reason, "lost_bytes": item.lost_bytes}
+    elif isinstance(item, Marker):
+        code, start = MARKER, item.time
+        details |= {"comment": item.text, "back": -item.frame}
+    elif isinstance(item, NoResponse):
+        code, start, bus = CLOSED if item.is_at_close else OVERDUE, item.request.end, item.request.bus
+    else:
+        code, start = IDLE, item.time
+    if start is None:
+        start = 0
+    else:
+        flags |= HAS_TIME
+    # Both containers can hold this time. What it lacks, or a time before 1970, goes in the tag.
+    time = 0 if start < 0 else start - start % 1000 if start < _LATEST_PACKET_TIME else _LATEST_PACKET_TIME
+    head = _head(
+        code, flags, bus, is_from_unit, line.baud, line.format, profile, json.dumps(details) if details else ""
+    )
+    return Packet(time, head + TIMES.pack(start - time, duration, error) + END_OF_TAGS + data, LINK_TYPE)
 
 
 @lru_cache(maxsize=1024)
-def _head(bus: Bus, is_from_unit: bool | None) -> bytes:
-    """The tags before the record's own. None: the bytes are not for Wireshark to decode."""
+def _head(
+    code: int,
+    flags: int,
+    bus: Bus,
+    is_from_unit: bool | None,
+    baud: int,
+    line_format: str,
+    profile: tuple[int, str] | None,
+    details: str,
+) -> bytes:
+    """`is_from_unit` is None where the bytes are not for Wireshark to decode."""
     head = _tag(TAG_PROTOCOL, b"data\0" if is_from_unit is None else b"mbtcp" if bus.is_modbus_tcp else b"mbrtu")
     if is_from_unit is not None:
         # A port of its own for each bus, so that Wireshark pairs them separately too.
         ports = _MASTER_PORT + zlib.crc32(bus.name.encode(errors="replace")) % 2**14, UNIT_PORT
         source, destination = reversed(ports) if is_from_unit else ports
-        numbers = {TAG_PORT_TYPE: _PORT_TYPE_TCP, TAG_SOURCE_PORT: source, TAG_DESTINATION_PORT: destination}
-        head += b"".join(_tag(tag, value.to_bytes(4)) for tag, value in numbers.items())
+        head += _tag(TAG_SOURCE_PORT, source.to_bytes(4)) + _tag(TAG_DESTINATION_PORT, destination.to_bytes(4))
+    own = _tag(TAG_LINE, LINE.pack(baud, line_format.encode()))
     if bus != ONLY_BUS:
         named = {"name": bus.name[:_LONGEST_NAME], "server": bus.server, "modbus_tcp": bus.is_modbus_tcp}
-        head += _tag(TAG_BUS, json.dumps(named).encode())
-    return head
+        own += _tag(TAG_BUS, json.dumps(named).encode())
+    if profile:
+        own += _tag(TAG_PROFILE, bytes(profile[:1]) + profile[1].encode(errors="replace"))
+    if details:
+        own += _tag(TAG_JSON, details.encode())
+    own += RECORD_START + RECORD.pack(VERSION, code, flags) + bytes(TIMES.size)
+    return head + _tag(TAG_PORT_TYPE, _PORT_TYPE_TCP.to_bytes(4) + own)[: -TIMES.size]
 
 
-def pack(item: Record | Idle, settings: Settings | None) -> Packet:
-    """`settings` go into the first packet of a file. A `NoResponse` is saved as the end of its connection."""
-    if not settings and isinstance(item, Frame) and (packet := _usual_packet(item)):
-        return packet
-    extra = settings.as_json() if settings else {}
-    bus, is_from_unit, data, duration, error = ONLY_BUS, None, b"", 0, 0
-    if isinstance(item, Frame):
-        code, start, data, error, bus = _KIND_CODES[item.kind], item.start, item.wire, item.error, item.bus
-        duration = 0 if start is None or item.end is None else item.end - start
-        if item.kind is not Kind.NOISE:
-            is_from_unit = item.is_from_unit
-        if item.notes and (violations := {note.code: note.text for note in item.notes if note.code in VIOLATIONS}):
-            extra |= {"notes": violations}
-    elif isinstance(item, Gap):
-        code, start, bus = GAP, item.time, item.bus
-        extra |= {"reason": item.reason, "lost_bytes": item.lost_bytes}
-    elif isinstance(item, Marker):
-        code, start = MARKER, item.time
-        extra |= {"comment": item.text, "back": -item.frame}
-    elif isinstance(item, NoResponse):
-        code, start, bus = CLOSED, item.request.end, item.request.bus
-    else:
-        code, start = IDLE, item.time
-    # Both containers can hold this time. What it lacks, or a time before 1970, goes in the tag.
-    time = min(max((start or 0) // 1000 * 1000, 0), _LATEST_PACKET_TIME)
-    flags = 0 if start is None else HAS_TIME
-    version = 1 if bus == ONLY_BUS and code != CLOSED else VERSION
-    record = RECORD.pack(version, code, flags, (start or 0) - time, duration, error)
-    head = _head(bus, is_from_unit) + _tag(TAG_RECORD, record)
-    if extra:
-        head += _tag(TAG_JSON, json.dumps(extra).encode())
-    return Packet(time, head + bytes(4) + data, LINK_TYPE)
-
-
-# A timed frame of the only bus, with nothing more to say: all up to its flags, its three times, the end of the tags.
-USUAL = struct.Struct(">44sQQQI")
-USUAL_HEADS = {
-    (_head(ONLY_BUS, kind is Kind.RESPONSE) + _tag(TAG_RECORD, RECORD.pack(1, code, HAS_TIME, 0, 0, 0)))[:44]: kind
-    for code, kind in KINDS.items()
-    if kind not in (Kind.CORRUPT, Kind.NOISE)
-}
-_USUAL_HEAD_OF: dict[Kind, bytes] = {kind: head for head, kind in USUAL_HEADS.items()}
-
-
-def _usual_packet(frame: Frame) -> Packet | None:
-    head, start, end = _USUAL_HEAD_OF.get(frame.kind), frame.start, frame.end
-    if head is None or start is None or end is None or frame.notes or frame.bus is not ONLY_BUS:
-        return None
-    if not 0 <= start < _LATEST_PACKET_TIME:
-        return None
-    offset = start % 1000
-    return Packet(start - offset, USUAL.pack(head, offset, end - start, frame.error, 0) + frame.data, LINK_TYPE)
+def _tag(number: int, value: bytes) -> bytes:
+    value += bytes(-len(value) % 4)
+    return struct.pack(">HH", number, len(value)) + value

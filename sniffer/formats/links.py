@@ -1,14 +1,16 @@
 """The packets of a pcap or pcapng as a capture. Each interface is read as its link type says."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from sniffer.events import ONLY_BUS, Bus, Chunk, Closed, Cut, Event, Gap, Stamped, StampedRun, singly
+from sniffer.events import ONLY_BUS, Bus, Chunk, Closed, Cut, Event, Gap, Stamped, singly
 from sniffer.formats import exported_pdu, serial_links, unpacking
 from sniffer.formats.capture import Capture, CutOffFile, DamagedFile, NothingUsable, Packet, PacketRun, raising
+from sniffer.line import Line
 
 if TYPE_CHECKING:
     from sniffer.formats.network.traffic import Traffic
@@ -40,6 +42,30 @@ _LINK_NAMES = {
 }
 
 
+@dataclass(slots=True)
+class Container:
+    """What a file holds beside its packets. Its reader fills this in as it goes."""
+
+    settings: dict[str, exported_pdu.Settings] = field(default_factory=dict)  # of rtusniff's own interfaces
+    remarks: list[str] = field(default_factory=list)
+
+
+class Columns:
+    """A container's reader gathers packets of one interface here."""
+
+    def __init__(self) -> None:
+        self.times: list[int] = []
+        self.records: list[bytes] = []
+
+    def take(self, link_type: int, interface: str, tick: int, missing: int = 0) -> Iterator[Packet | PacketRun]:
+        """Empties it. `missing` is what the snap length cut off the last packet."""
+        last = [Packet(self.times.pop(), self.records.pop(), link_type, interface, tick, missing)] if missing else []
+        run = PacketRun(self.times.copy(), self.records.copy(), link_type, interface, tick)
+        self.times.clear()
+        self.records.clear()
+        return iter([run, *last] if run.times else last)
+
+
 class _Packets:
     """One at a time while the file is sized up, and then the rest as the container gives them."""
 
@@ -60,26 +86,30 @@ class _Packets:
         return chain(self.unread, self.items)
 
 
-def unpack(items: Iterator[Packet | PacketRun]) -> Capture:
-    packets = _Packets(items)
+def unpack(items: Iterator[Packet | PacketRun], container: Container | None = None) -> Capture:
+    container = container or Container()
+    packets, capture = _Packets(items), Capture(iter(()), remarks=container.remarks)
     first = next(packets, None)
+    if first and first.link_type != exported_pdu.LINK_TYPE:
+        packets.unread.appendleft(first)
+        return _look_ahead(packets, capture, container.settings)
     if first is None:
-        return Capture(iter(()))
-    capture = Capture(iter(()))
-    packets.unread.appendleft(first)
-    if first.link_type != exported_pdu.LINK_TYPE:
-        return _look_ahead(packets, capture)
+        capture.line, capture.devices = container.settings.get("") or (None, {})
+        return capture
     # These say what they are, and may come slowly through a pipe.
-    capture.is_timed = unpacking.is_timed(first)
-    if settings := unpacking.settings_of(first):
-        capture.line, capture.devices = settings
-    if server := unpacking.bus_of(first).server:  # a network has no line settings
-        capture.found = f"network traffic, beginning with {server}"
-    capture.events = _Router(capture, []).events(packets.rest())
+    router = _Router(capture, [], container.settings)
+    router.feed(first)
+    unpacker = router.unpackers[first.interface]
+    capture.is_timed = unpacker.is_timed
+    if len(container.settings) <= 1:  # else each interface's profiles are for its own bus
+        capture.devices = unpacker.devices
+    if unpacker.bus.server:  # a network has no line settings
+        capture.found = f"network traffic, beginning with {unpacker.bus.server}"
+    capture.events = router.events(packets.rest())
     return capture
 
 
-def _look_ahead(packets: _Packets, capture: Capture) -> Capture:
+def _look_ahead(packets: _Packets, capture: Capture, settings: Mapping[str, exported_pdu.Settings]) -> Capture:
     sample: list[Packet] = []
     size = 0
     try:
@@ -89,7 +119,7 @@ def _look_ahead(packets: _Packets, capture: Capture) -> Capture:
                 break
     except DamagedFile as error:
         packets.items = raising(error)
-    router = _Router(capture, sample)
+    router = _Router(capture, sample, settings)
     has_ended = router.prefetch(chain(sample, packets), len(sample))
     if has_ended and not router.out:
         router.conclude()
@@ -114,16 +144,18 @@ def _without_time(event: Event) -> Event:
 
 
 class _Router:
-    def __init__(self, capture: Capture, sample: list[Packet]) -> None:
+    def __init__(self, capture: Capture, sample: list[Packet], settings: Mapping[str, exported_pdu.Settings]) -> None:
         self.out: list[Event] = []
+        self.unpackers: dict[str, unpacking.Unpacker] = {}
+        self._settings = settings
+        self._other_line: Line | None = None
         self._capture = capture
         self._readers: dict[str, Callable[[Packet], None]] = {}
-        self._unpackers: dict[str, unpacking.Unpacker] = {}
-        self._serial = serial_links.Ports(sample, self._emit, capture)
+        self._passed_over: Counter[str] = Counter()
+        self._serial = serial_links.Ports(sample, self._emit, capture, self._passed_over)
         self._traffic: Traffic | None = None
         self._bus: Bus | None = ONLY_BUS
         self._count = 0
-        self._passed_over: Counter[str] = Counter()
         self._has_events = self._has_ended = False
         self._damage: DamagedFile | None = None
 
@@ -131,7 +163,7 @@ class _Router:
         """Reads past `least` packets, and on to the first event. Has the file ended?"""
         try:
             for packet in packets:
-                self._feed(packet)
+                self.feed(packet)
                 if self._count > least and (self.out or self._count >= _LOOK_AHEAD):
                     return False
         except DamagedFile as error:
@@ -149,7 +181,7 @@ class _Router:
                     if isinstance(packet, PacketRun):
                         self._feed_run(packet)
                     else:
-                        self._feed(packet)
+                        self.feed(packet)
                     if out:
                         yield from out
                         out.clear()
@@ -161,6 +193,8 @@ class _Router:
 
     def conclude(self) -> None:
         """Raises what there is to say against the file."""
+        if others := sum(unpacker.passed_over for unpacker in self.unpackers.values()):
+            self._passed_over["exports of other protocols"] = others
         kinds = [kind for kind, _ in self._passed_over.most_common(_KINDS_NAMED)]
         held = f" ({', '.join(kinds)}{' and others' * (len(self._passed_over) > len(kinds))})" if kinds else ""
         if not self._has_events:
@@ -175,6 +209,8 @@ class _Router:
         if kinds:
             passed_over = f"passed over {self._passed_over.total():,} of its {self._count:,} packets{held}"
             self._capture.remarks.append(passed_over)
+        if self._other_line:
+            self._capture.remarks.append(f"part of it was recorded at {self._other_line}, not {self._capture.line}")
         if self._traffic:
             self._capture.remarks += self._traffic.remarks()
         if self._damage:
@@ -186,7 +222,7 @@ class _Router:
             return "Modbus exported by Wireshark" if self.out else f"no Modbus in its first {self._count:,} packets"
         return "; ".join(phrases) + ", no times" * (not self._capture.is_timed)
 
-    def _feed(self, packet: Packet) -> None:
+    def feed(self, packet: Packet) -> None:
         self._count += 1
         reader = self._readers.get(packet.interface)
         if reader is None:
@@ -194,21 +230,13 @@ class _Router:
         reader(packet)
 
     def _feed_run(self, run: PacketRun) -> None:
-        """The link's own short cut takes what it can. The packets that it leaves go one by one."""
-        unpacker = self._unpackers.get(run.interface)
-        at = 0
-        while at < len(run.times):
-            taken = 0
-            if unpacker and unpacker.bus == ONLY_BUS and not run.interface:
-                if event := unpacker.routine(run, at):
-                    self._emit(ONLY_BUS, event)
-                    taken = len(event.times if isinstance(event, StampedRun) else event)
-            elif not at and self._serial.take_run(run):
-                taken = len(run.times)
-            self._count += taken
-            if (at := at + taken) < len(run.times):
-                self._feed(Packet(run.times[at], run.records[at], run.link_type, run.interface, run.tick))
-                at += 1
+        if run.link_type == exported_pdu.LINK_TYPE and run.interface in self.unpackers:
+            self._unpack(run)
+        elif self._serial.take_run(run):
+            self._count += len(run.times)
+        else:
+            for packet in run.packets():
+                self.feed(packet)
 
     def _finish(self) -> None:
         self._has_ended = True
@@ -225,8 +253,10 @@ class _Router:
     def _reader_of(self, packet: Packet) -> Callable[[Packet], None]:
         link_type = packet.link_type
         if link_type == exported_pdu.LINK_TYPE:
-            self._unpackers[packet.interface] = unpacker = unpacking.Unpacker()
-            return partial(self._exported, unpacker)
+            name = packet.interface
+            emit = partial(self._emit_from, name) if name else self._emit
+            self.unpackers[name] = unpacking.Unpacker(emit, self._saw_line, self._settings.get(name))
+            return self._exported
         if link_type in serial_links.LINK_TYPES:
             return self._serial.reader_of(packet)
         from sniffer.formats.network.layers import LINKS
@@ -239,16 +269,28 @@ class _Router:
         name += ", which --input-format usb reads" if name.endswith("USB") else ", which rtusniff does not read"
         return lambda packet: self._passed_over.update([name])
 
-    def _exported(self, unpacker: unpacking.Unpacker, packet: Packet) -> None:
+    def _exported(self, packet: Packet) -> None:
+        self._count -= 1  # it is counted once it has been read
+        self._unpack(PacketRun([packet.time], [packet.data], packet.link_type, packet.interface, packet.tick))
+        if packet.missing:
+            bus = self.unpackers[packet.interface].bus
+            self._emit_from(packet.interface, bus, Gap(packet.time, serial_links.SNAPPED, packet.missing))
+
+    def _unpack(self, run: PacketRun) -> None:
+        unpacker = self.unpackers[run.interface]
+        before = self._count - unpacker.count
         try:
-            events = unpacker.events(packet)
+            unpacker.read(run)
         except DamagedFile as error:
-            raise DamagedFile(f"stopped at packet {self._count}: {error}") from None
-        if not events:
-            self._passed_over["exports of other protocols"] += 1
-        bus = unpacker.bus
-        if packet.interface:
-            bus = bus._replace(name=f"{packet.interface}: {bus.name}" if bus.name else packet.interface)
-        for event in events:
-            if not isinstance(event, Bus):
-                self._emit(bus, event)
+            raise DamagedFile(f"stopped at packet {before + unpacker.count + 1}: {error}") from None
+        finally:
+            self._count = before + unpacker.count
+
+    def _emit_from(self, interface: str, bus: Bus, event: Event) -> None:
+        self._emit(bus._replace(name=": ".join(filter(None, (interface, bus.name)))), event)
+
+    def _saw_line(self, line: Line) -> None:
+        if self._capture.line is None or self._capture.line.is_assumed:
+            self._capture.line = line
+        elif line != self._capture.line and not line.is_assumed:
+            self._other_line = line

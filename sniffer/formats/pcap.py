@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Iterator
-from contextlib import suppress
 from io import BufferedReader
 
 from sniffer.formats import exported_pdu, links
@@ -17,6 +16,8 @@ _HEADER_SIZE = 24
 _KINDS = {0xA1B2C3D4: (1000, (16, 24, 20)), 0xA1B23C4D: (1, (16,)), 0xA1B2CD34: (1000, (24, 28))}
 _MAGICS = {struct.pack(order + "I", magic): (order, *kind) for magic, kind in _KINDS.items() for order in "<>"}
 _RECORDS_TRIED = 4
+_READ_SIZE = 2**16
+_ZEROS_TRIED = 80
 _LONGEST_PAUSE_S = 2**24
 
 
@@ -29,66 +30,56 @@ def read(opened: Opened) -> Capture:
 
 
 def _packets(stream: BufferedReader) -> Iterator[Packet | PacketRun]:
-    read = stream.read
-    header = read(_HEADER_SIZE)
+    header = stream.read(_HEADER_SIZE)
     if len(header) < _HEADER_SIZE or not recognizes(header):
         raise DamagedFile("it has no whole pcap header")
-    record, tick, first_link_type = _layout(header, stream)
+    record, tick, first_link_type = _layout(header, b"", stream)
     link_type, interface = first_link_type, ""
-    position = _HEADER_SIZE
-    while head := read(record.size):
-        if len(head) == record.size:
-            seconds, fraction, size, original = record.unpack(head)
-            if not size and recognizes(head) and record.size <= _HEADER_SIZE:  # files that were joined with cat
-                if len(header := head + read(_HEADER_SIZE - record.size)) == _HEADER_SIZE:
-                    record, tick, link_type = _layout(header, stream)
-                    interface = "" if link_type == first_link_type else f"link type {link_type}"
-                    position += _HEADER_SIZE
+    columns = links.Columns()
+    add_time, add_record = columns.times.append, columns.records.append
+    buffer, position = b"", _HEADER_SIZE
+    while more := stream.read1(_READ_SIZE):
+        buffer += more
+        at, limit, head = 0, len(buffer), record.size
+        while (start := at + head) <= limit:
+            seconds, fraction, size, original = record.unpack_from(buffer, at)
+            if not 0 < size <= MAX_PACKET:
+                yield from columns.take(link_type, interface, tick)
+                stopped = f"stopped at byte {position + at}"
+                if size:
+                    raise DamagedFile(f"{stopped}: a packet of {size} bytes; the limit is {MAX_PACKET}")
+                buffer += stream.read(max(0, at + _ZEROS_TRIED - limit))
+                limit, header = len(buffer), buffer[at : at + _HEADER_SIZE]
+                if not any(buffer[at : at + _ZEROS_TRIED]):
+                    raise DamagedFile(f"{stopped}: there are zeros in the place of a packet")
+                if recognizes(header):  # files that were joined with cat
+                    if len(header) < _HEADER_SIZE:
+                        break
+                    at += _HEADER_SIZE
+                    record, tick, link_type = _layout(header, buffer[at:], stream)
+                    head, interface = record.size, "" if link_type == first_link_type else f"link type {link_type}"
                     continue
-            elif size > MAX_PACKET:
-                raise DamagedFile(f"stopped at byte {position}: a packet of {size} bytes; the limit is {MAX_PACKET}")
-            elif not size and not any(head + stream.peek(1)[:64]):
-                raise DamagedFile(f"stopped at byte {position}: there are zeros in the place of a packet")
-            elif len(data := read(size)) == size:
-                missing = original - size if size < original <= MAX_PACKET else 0
-                yield Packet(seconds * SECOND + fraction * tick, data, link_type, interface, tick, missing)
-                position += record.size + size
-                run = PacketRun([], [], link_type, interface, tick)
-                if taken := _fill(run, record, stream.peek(1)):
-                    position += len(read(taken))
-                    yield run
-                continue
+            if start + size > limit:
+                break
+            at = start + size
+            add_time(seconds * SECOND + fraction * tick)
+            add_record(buffer[start:at])
+            if size < original <= MAX_PACKET:
+                yield from columns.take(link_type, interface, tick, original - size)
+        yield from columns.take(link_type, interface, tick)
+        buffer, position = buffer[at:], position + at
+    if buffer:
         raise CutOffFile(f"it is cut off in the packet at byte {position}; all before that was read")
     if position == _HEADER_SIZE and link_type != exported_pdu.LINK_TYPE:
         raise NothingUsable("it is a pcap with no packets")
 
 
-def _fill(run: PacketRun, record: struct.Struct, buffer: bytes) -> int:
-    """Takes the ordinary packets at the start of what is already read, and returns the bytes that they take up."""
-    add_time, add_record, tick = run.times.append, run.records.append, run.tick
-    unpack, head, at, limit = record.unpack_from, record.size, 0, len(buffer)
-    latest = second = 0
-    with suppress(struct.error):
-        while True:
-            seconds, fraction, size, original = unpack(buffer, at)
-            start = at + head
-            end = start + size
-            if end > limit or size != original or not size:
-                break
-            if seconds != latest:
-                latest, second = seconds, seconds * SECOND
-            add_time(second + fraction * tick)
-            add_record(buffer[start:end])
-            at = end
-    return at
-
-
-def _layout(header: bytes, stream: BufferedReader) -> tuple[struct.Struct, int, int]:
+def _layout(header: bytes, following: bytes, stream: BufferedReader) -> tuple[struct.Struct, int, int]:
     """A packet's header, the tick and the link type."""
     order, tick, sizes = _MAGICS[header[:4]]
     link_type = struct.unpack_from(order + "I", header, 20)[0] & 0xFFFF
     records = [struct.Struct(f"{order}IIII{size - 16}x") for size in sizes]
-    start = stream.peek(1) if link_type != exported_pdu.LINK_TYPE else b""
+    start = following + stream.peek(1) if link_type != exported_pdu.LINK_TYPE else b""
     return max(records, key=lambda record: _packets_in_a_row(record, start)), tick, link_type
 
 

@@ -3,6 +3,7 @@
 Their records are framed again. A sample shows whether they are frames, or reads whose times measure silences.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from itertools import islice, permutations
@@ -17,6 +18,7 @@ from sniffer.pairing.matching import answers, direction_by_form
 
 RTAC = 250
 LINK_TYPES = frozenset((*range(147, 163), RTAC))
+SNAPPED = "the capture's snap length cut a packet short"
 
 # Seconds, microseconds, event type, control lines, and a footer.
 _RTAC_HEADER = Struct(">IIBxxx")
@@ -42,8 +44,10 @@ class _Wire:
 class Ports:
     """The serial interfaces of a file."""
 
-    def __init__(self, sample: list[Packet], emit: Callable[[Bus, Event], None], capture: Capture) -> None:
-        self._emit, self._capture = emit, capture
+    def __init__(
+        self, sample: list[Packet], emit: Callable[[Bus, Event], None], capture: Capture, passed_over: Counter[str]
+    ) -> None:
+        self._emit, self._capture, self._passed_over = emit, capture, passed_over
         self._wires: dict[str, tuple[_Wire, int | None]] = {}  # with the side that the interface is, if it is one
         records = [(packet.interface, _record(packet)) for packet in sample if packet.link_type in LINK_TYPES]
         self._link_types = sorted({packet.link_type for packet in sample} & LINK_TYPES)
@@ -97,7 +101,9 @@ class Ports:
 
     def _feed(self, wire: _Wire, side: int | None, packet: Packet) -> None:
         time, data, _ = record = _record(packet)
-        if packet.link_type == RTAC and len(packet.data) >= _RTAC_HEADER.size:
+        if packet.link_type == RTAC and len(packet.data) < _RTAC_HEADER.size:
+            self._passed_over["shorter than an RTAC header"] += 1
+        elif packet.link_type == RTAC:
             event = _RTAC_HEADER.unpack_from(packet.data)[2]
             side = _RTAC_SIDES.get(event) if side is None else side
             if event in _RTAC_LOSSES:
@@ -110,7 +116,7 @@ class Ports:
             wire.latest = time
             self._emit(wire.bus, record if wire.are_reads else Stamped(time, data, True, side, packet.tick))
         if packet.missing:
-            self._emit(wire.bus, Gap(time, "the capture's snap length cut a packet short", packet.missing))
+            self._emit(wire.bus, Gap(time, SNAPPED, packet.missing))
 
 
 def _record(packet: Packet) -> Chunk:

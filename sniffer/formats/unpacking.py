@@ -1,120 +1,220 @@
-"""Reads the packets that `exported_pdu` describes, and other programs' exports of Modbus."""
+"""Reads the packets that `exported_pdu` describes, in every version, and other programs' exports of Modbus."""
 
 import json
 import struct
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from itertools import islice
 from operator import itemgetter
 from typing import Any
 
-from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME, is_intact, residue
+from dissectors.modbus.crc import is_intact
 from dissectors.notes import Note
-from sniffer.events import ONLY_BUS, Bus, Closed, Cut, CutFields, Event, Gap, Idle, Kind, Marker, Stamped, StampedRun
+from sniffer.events import (
+    CORRUPT,
+    NOISE,
+    ONLY_BUS,
+    Bus,
+    Closed,
+    Concluded,
+    Cut,
+    CutFields,
+    Event,
+    Gap,
+    Idle,
+    Kind,
+    Marker,
+    Overdue,
+    Profiles,
+    Stamped,
+    StampedRun,
+)
 from sniffer.formats import exported_pdu as pdu
-from sniffer.formats.capture import DamagedFile, Packet, PacketRun
+from sniffer.formats.capture import DamagedFile, PacketRun
 from sniffer.framing.exact import VIOLATIONS
-from sniffer.line import SECOND, Line
+from sniffer.line import Line
 
-_MOST_HEADS = 256
+_MOST_HEADS = 1024
+_LONGEST_HEAD = 2048
+_MOST_PROFILES = 2**16
+_LATEST_TIME = 2**62
+_TAG = struct.Struct(">HH")
 
-
-def settings_of(packet: Packet) -> pdu.Settings | None:
-    """From the first packet of a file that rtusniff saved."""
-    settings = _json(_split(packet.data)[0].get(pdu.TAG_JSON))
-    if "baud" not in settings:
-        return None
-    try:
-        line = Line(
-            int(settings["baud"]), str(settings["line"]), bool(settings.get("measured")), bool(settings.get("assumed"))
-        )
-        return pdu.Settings(line, {int(unit): str(name) for unit, name in settings["devices"].items()})
-    except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
-        raise DamagedFile("the line settings in its first packet are damaged") from None
-
-
-def bus_of(packet: Packet) -> Bus:
-    unpacker = Unpacker()
-    unpacker.events(packet)
-    return unpacker.bus
-
-
-def is_timed(packet: Packet) -> bool:
-    return not any(isinstance(event, Cut) and event.start is None for event in Unpacker().events(packet))
+Tags = dict[int, bytes]
+# What a frame's head says: its bus, its kind, whether it has a time and must pass the CRC, its side and its notes.
+# A plain tuple, as a named one is slower to take apart.
+_Head = tuple[Bus, Kind, bool, bool, int | None, tuple[Note, ...]]
 
 
 class Unpacker:
     """The packets of one interface, as events."""
 
-    def __init__(self) -> None:
-        self.bus = ONLY_BUS
+    def __init__(
+        self, emit: Callable[[Bus, Event], None], saw_line: Callable[[Line], None], described: pdu.Settings | None
+    ) -> None:
+        """`described` is what the interface says. Before version 3, only it and a file's first packet had settings."""
+        self.devices: Mapping[int, str] = described.devices if described else {}  # those given for the whole file
+        self.bus = ONLY_BUS  # of the latest packet
+        self.is_timed = True  # until a frame has no time
+        self.count = 0  # of the packets that were read
+        self.passed_over = 0
+        self._emit, self._saw_line = emit, saw_line
+        self._heads: dict[bytes, _Head] = {}  # only those whose line and profile have been told, and still hold
+        self._profiles: dict[tuple[str, int], str] = {}  # by site and unit
+        self._cuts: list[CutFields] = []
         self._foreign_heads: set[bytes] = set()  # the tags that another program has put before RTU bytes
         self._foreign_size = 0
+        self._is_concluded = False
+        if described:
+            saw_line(described.line)
 
-    def routine(self, run: PacketRun, at: int) -> list[CutFields] | StampedRun | None:
-        """What `events` would give for the packets from `at`, as long as their tags are the usual ones."""
-        if not self._foreign_heads:
-            return _own_frames(run, at)
-        size, heads = self._foreign_size, self._foreign_heads
-        if not at and heads.issuperset(map(itemgetter(slice(size)), run.records)):
-            return StampedRun(run.times, list(map(itemgetter(slice(size, None)), run.records)), run.tick)
-        usual = []
-        for packet in islice(run.records, at, None):
-            if packet[:size] not in heads:
-                break
-            usual.append(packet[size:])
-        return StampedRun(run.times[at : at + len(usual)], usual, run.tick) if usual else None
+    def read(self, run: PacketRun) -> None:
+        size = self._foreign_size
+        if size and self._foreign_heads.issuperset(map(itemgetter(slice(size)), run.records)):
+            self.count += len(run.times)
+            self._emit(ONLY_BUS, StampedRun(run.times, list(map(itemgetter(slice(size, None)), run.records)), run.tick))
+            return
+        try:
+            self._read_packets(run)
+        finally:
+            self._hand_over()
 
-    def events(self, packet: Packet) -> tuple[Event, ...]:
-        """Nothing for a packet that is not Modbus."""
-        tags, data = _split(packet.data)
-        if pdu.TAG_RECORD in tags:
-            bus = _bus(tags.get(pdu.TAG_BUS))
-            event = _own_event(packet.time, tags, data, bus)
+    def _read_packets(self, run: PacketRun) -> None:
+        known_head, add, times_at = self._heads.get, self._cuts.append, pdu.TIMES.unpack_from
+        record_start, end_of_tags = pdu.RECORD_START, pdu.END_OF_TAGS
+        for time, packet in zip(run.times, run.records, strict=True):
+            at = packet.find(record_start) + 8
+            head = known_head(packet[:at])
+            if head and packet[at + 24 : at + 28] == end_of_tags:
+                data = packet[at + 28 :]
+            elif frame := self._read_tags(time, packet, run.tick):
+                head, at, data = frame
+            else:
+                continue
+            bus, kind, is_timed, has_crc, side, notes = head
+            if bus is not self.bus:
+                self._hand_over()
+                self.bus = bus
+            offset, duration, error = times_at(packet, at)
+            start = time + offset
+            if duration | error >= _LATEST_TIME or abs(start) >= _LATEST_TIME:
+                raise DamagedFile("its times are impossible")
+            if has_crc and not is_intact(data):
+                kind = CORRUPT  # the file was damaged or cut short after it was saved
+            if not data:
+                self.count += 1
+            elif is_timed:
+                add((data, kind, start, start + duration, error, side, notes))
+            else:
+                add((data, kind, None, None, error, side, notes))
+
+    def _hand_over(self, bus: Bus = ONLY_BUS, event: Event | None = None) -> None:
+        """The frames so far, and then this event."""
+        if cuts := self._cuts:
+            self.count += len(cuts)
+            self._emit(self.bus, cuts.copy())
+            cuts.clear()
+        if event is not None:
+            self.bus = bus
+            self._emit(bus, event)
+
+    def _read_tags(self, time: int, packet: bytes, tick: int) -> tuple[_Head, int, bytes] | None:
+        """For a frame of ours: its head, where its times are, and its bytes. Any other packet is dealt with here."""
+        tags, at, data = _split(packet)
+        if pdu.TAG_RECORD not in tags:
+            self._read_foreign(time, packet, tick, tags, data)
+            return None
+        record = tags[pdu.TAG_RECORD]
+        if record and record[0] > pdu.VERSION:
+            raise DamagedFile(
+                f"it has format {record[0]} and this rtusniff reads up to {pdu.VERSION}; upgrade rtusniff"
+            )
+        if len(record) < pdu.RECORD.size + pdu.TIMES.size:
+            raise DamagedFile("its record tag is too short")
+        version, code, flags = pdu.RECORD.unpack_from(record)
+        bus, details, is_timed = _bus(tags.get(pdu.TAG_BUS)), _json(tags.get(pdu.TAG_JSON)), bool(flags & pdu.HAS_TIME)
+        if version >= 3 and bus != ONLY_BUS and not self._is_concluded:
+            self._is_concluded = True
+            self._hand_over(bus, Concluded())
+        self._read_settings(bus, tags, flags, details)
+        if code not in pdu.KINDS:
+            start = time + pdu.TIMES.unpack_from(packet, at)[0] if is_timed else None
+            self._hand_over(bus, _other_event(code, start, details))
+            self.count += 1
+            return None
+        self.is_timed &= is_timed
+        kind, saved = pdu.KINDS[code], details.get("notes")
+        has_crc = kind is not NOISE and kind is not CORRUPT and not bus.is_modbus_tcp
+        side = int(bool(flags & pdu.SECOND_SIDE)) if flags & pdu.HAS_SIDE else None
+        notes = tuple(Note(key, str(saved[key])) for key in VIOLATIONS if key in saved) if type(saved) is dict else ()
+        head = bus, kind, is_timed, has_crc, side, notes
+        if at <= _LONGEST_HEAD and at + 28 + len(data) == len(packet):  # before version 3, JSON could follow the times
+            if len(self._heads) >= _MOST_HEADS:
+                self._heads.clear()
+            self._heads[packet[:at]] = head
+        return head, at, data
+
+    def _read_settings(self, bus: Bus, tags: Tags, flags: int, details: dict[str, Any]) -> None:
+        try:
+            if pdu.TAG_LINE in tags:
+                baud, line_format = pdu.LINE.unpack(tags[pdu.TAG_LINE])
+                self._saw_line(Line(baud, line_format.decode(), bool(flags & pdu.MEASURED), bool(flags & pdu.ASSUMED)))
+            elif "baud" in details:
+                how = bool(details.get("measured")), bool(details.get("assumed"))
+                self._saw_line(Line(int(details["baud"]), str(details["line"]), *how))
+            named = {int(unit): str(profile_id) for unit, profile_id in details.get("devices", {}).items()}
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError, struct.error):
+            raise DamagedFile("its line settings or devices are damaged") from None
+        if not all(0 <= unit <= 255 for unit in named):
+            raise DamagedFile("its devices are damaged")
+        if not self.count and not self._cuts:
+            named = self.devices = {**self.devices, **named}
+        if profile := tags.get(pdu.TAG_PROFILE):
+            named = {**named, profile[0]: profile[1:].rstrip(b"\0").decode(errors="replace")}
+        if news := {unit: name for unit, name in named.items() if self._profiles.get((bus.site, unit)) != name}:
+            if len(self._profiles) >= _MOST_PROFILES:
+                self._profiles.clear()
+            self._profiles |= {(bus.site, unit): name for unit, name in news.items()}
+            self._heads.clear()
+            self._hand_over(bus, Profiles(news))
+
+    def _read_foreign(self, time: int, packet: bytes, tick: int, tags: Tags, data: bytes) -> None:
+        """Another program's export. Its packets may not be whole frames."""
+        self.count += 1
+        protocol = tags.get(pdu.TAG_PROTOCOL, b"").rstrip(b"\0")
+        source, destination = (
+            int.from_bytes(tags.get(tag, b"")) for tag in (pdu.TAG_SOURCE_PORT, pdu.TAG_DESTINATION_PORT)
+        )
+        if protocol == b"mbrtu":
+            size = len(packet) - len(data)
+            if size != self._foreign_size or len(self._foreign_heads) >= _MOST_HEADS:
+                self._foreign_size, self._foreign_heads = size, set()
+            self._foreign_heads.add(packet[:size])
+            self._hand_over(ONLY_BUS, Stamped(time, data, error=tick))
+        elif protocol in (b"mbtcp", b"mbudp") and source != destination:
+            is_request = destination == pdu.UNIT_PORT or (source != pdu.UNIT_PORT and destination < source)
+            client, server = (source, destination) if is_request else (destination, source)
+            bus = Bus(f"port {client} > port {server}", f"port {server}", is_modbus_tcp=True)
+            self._hand_over(bus, Cut(data, Kind.REQUEST if is_request else Kind.RESPONSE, time, time, tick))
         else:
-            bus, event = _foreign_event(packet, tags, data)
-            if isinstance(event, Stamped):
-                size = len(packet.data) - len(data)
-                if size != self._foreign_size or len(self._foreign_heads) >= _MOST_HEADS:
-                    self._foreign_size, self._foreign_heads = size, set()
-                self._foreign_heads.add(packet.data[:size])
-        if event is None:
-            return ()
-        if bus == self.bus:
-            return (event,)
-        self.bus = bus
-        return bus, event
+            self.passed_over += 1
 
 
-def _own_frames(run: PacketRun, at: int) -> list[CutFields]:
-    cuts: list[CutFields] = []
-    unpack, kind_of, tags = pdu.USUAL.unpack_from, pdu.USUAL_HEADS.get, pdu.USUAL.size
-    for time, packet in zip(islice(run.times, at, None), islice(run.records, at, None), strict=True):
-        data = packet[tags:]
-        if not MIN_FRAME <= len(data) <= MAX_FRAME:
-            break
-        head, offset, duration, error, end = unpack(packet)
-        kind = kind_of(head)
-        if kind is None or end or offset > SECOND or duration | error > 2**61 or residue(data):
-            break
-        time += offset
-        cuts.append((data, kind, time, time + duration, error, None, ()))
-    return cuts
-
-
-def _foreign_event(packet: Packet, tags: dict[int, bytes], data: bytes) -> tuple[Bus, Event | None]:
-    """Another program's export. Its packets may not be whole frames."""
-    protocol = tags.get(pdu.TAG_PROTOCOL, b"").rstrip(b"\0")
-    source, destination = (
-        int.from_bytes(tags.get(tag, b"")) for tag in (pdu.TAG_SOURCE_PORT, pdu.TAG_DESTINATION_PORT)
-    )
-    if protocol == b"mbrtu":
-        return ONLY_BUS, Stamped(packet.time, data, error=packet.tick)
-    if protocol not in (b"mbtcp", b"mbudp") or source == destination:
-        return ONLY_BUS, None
-    is_request = destination == pdu.UNIT_PORT or (source != pdu.UNIT_PORT and destination < source)
-    client, server = (source, destination) if is_request else (destination, source)
-    bus = Bus(f"port {client} > port {server}", f"port {server}", is_modbus_tcp=True)
-    return bus, Cut(data, Kind.REQUEST if is_request else Kind.RESPONSE, packet.time, packet.time, packet.tick)
+def _other_event(code: int, time: int | None, details: dict[str, Any]) -> Event:
+    if abs(time or 0) >= _LATEST_TIME:
+        raise DamagedFile("its times are impossible")
+    if code == pdu.IDLE:
+        return Idle(time)
+    if code == pdu.CLOSED:
+        return Closed()
+    if code == pdu.OVERDUE:
+        return Overdue()
+    if code == pdu.GAP:
+        lost = details.get("lost_bytes")
+        return Gap(time, str(details.get("reason", "")), lost if type(lost) is int and 0 <= lost < 2**62 else None)
+    if code == pdu.MARKER:
+        back = details.get("back")
+        return Marker(time, str(details.get("comment", "")), -back if type(back) is int and back >= 0 else 0)
+    raise DamagedFile(f"its kind, {code}, is unknown")
 
 
 @lru_cache(maxsize=1024)
@@ -126,46 +226,21 @@ def _bus(tag: bytes | None) -> Bus:
     return Bus(str(named.get("name")), None if server is None else str(server), bool(named.get("modbus_tcp")))
 
 
-def _own_event(time: int, tags: dict[int, bytes], data: bytes, bus: Bus) -> Event | None:
-    record = tags[pdu.TAG_RECORD]
-    if record and record[0] > pdu.VERSION:
-        raise DamagedFile(f"it has format {record[0]} and this rtusniff reads up to {pdu.VERSION}; upgrade rtusniff")
-    if len(record) < pdu.RECORD.size:
-        raise DamagedFile("its record tag is too short")
-    _, code, flags, offset, duration, error = pdu.RECORD.unpack_from(record)
-    start = time + offset if flags & pdu.HAS_TIME else None
-    if max(abs(start or 0), duration, error) >= 2**62:
-        raise DamagedFile("its times are impossible")
-    details = _json(tags.get(pdu.TAG_JSON))
-    if code == pdu.IDLE:
-        return Idle(start)
-    if code == pdu.CLOSED:
-        return Closed()
-    if code == pdu.GAP:
-        lost = details.get("lost_bytes")
-        return Gap(start, str(details.get("reason", "")), lost if type(lost) is int and 0 <= lost < 2**62 else None)
-    if code == pdu.MARKER:
-        back = details.get("back")
-        return Marker(start, str(details.get("comment", "")), -back if type(back) is int and back >= 0 else 0)
-    if code not in pdu.KINDS:
-        raise DamagedFile(f"its kind, {code}, is unknown")
-    kind = pdu.KINDS[code]
-    if kind is not Kind.NOISE and kind is not Kind.CORRUPT and not bus.is_modbus_tcp and not is_intact(data):
-        kind = Kind.CORRUPT  # the file was damaged or cut short after it was saved
-    saved = details.get("notes")
-    notes = tuple(Note(code, str(saved[code])) for code in VIOLATIONS if code in saved) if type(saved) is dict else ()
-    return Cut(data, kind, start, None if start is None else start + duration, error, None, notes) if data else None
-
-
-def _split(packet: bytes) -> tuple[dict[int, bytes], bytes]:
-    tags: dict[int, bytes] = {}
-    at = 0
-    while at + 4 <= len(packet):
-        number, size = struct.unpack_from(">HH", packet, at)
-        at += 4 + size
+def _split(packet: bytes) -> tuple[Tags, int, bytes]:
+    """The tags, where the times in our record tag are, and the bytes after the tags."""
+    tags: Tags = {}
+    at = times = 0
+    while at + _TAG.size <= len(packet):
+        number, size = _TAG.unpack_from(packet, at)
+        at += _TAG.size
         if number == 0:
-            return tags, packet[at:]
-        tags[number] = packet[at - size : at]
+            return tags, times, packet[at + size :]
+        if number == pdu.TAG_RECORD:
+            times = at + pdu.RECORD.size
+        elif number == pdu.TAG_PORT_TYPE:
+            size = min(size, 4)  # the rest of its value is tags
+        tags[number] = packet[at : at + size]
+        at += size
     raise DamagedFile("its tags have no end")
 
 

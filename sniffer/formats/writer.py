@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Protocol
 
-from sniffer.events import ONLY_BUS, Gap, Idle, Kind, Marker
+from sniffer.events import ONLY_BUS, Bus, Gap, Idle, Kind, Marker
 from sniffer.formats import exported_pdu, pcap, pcapng
 from sniffer.formats.block_file import STANDARD_OUTPUT as STANDARD_OUTPUT
 from sniffer.formats.block_file import BlockFile, unpacked_name
 from sniffer.formats.exported_pdu import Settings
 from sniffer.output.wording import full_meaning, time_quality
 from sniffer.pairing.pairer import FIRST_WAIT, LONGEST_WAIT
-from sniffer.records import Frame, NoResponse, Record
+from sniffer.records import Frame, NoResponse, Record, bus_of
 
 
 class Writer(Protocol):
@@ -41,11 +41,13 @@ class CaptureWriter:
     ) -> None:
         """`make_room` is asked when the disk is full, and says whether it has freed anything."""
         self.path = path
-        self.settings: Settings | None = settings  # until they have gone into the first packet
+        self.settings = settings
+        self._is_empty = True
         self._encoder = pcap.Encoder() if unpacked_name(path).lower().endswith(".pcap") else pcapng.Encoder()
         self._latest_end: int | None = None
         self._latest_packet = 0
-        self._ends_with_silence = False
+        self._ends_with_silence = self._has_buses = False
+        self._unanswered: list[NoResponse] = []  # the latest records, all of one bus among several
         self._run = range(0)  # the n of the latest frames that were written with none left out between them
         header = self._encoder.header(source, settings)
         self._file = BlockFile(path, overwrite, make_room)
@@ -63,15 +65,21 @@ class CaptureWriter:
 
     def add(self, record: Record) -> None:
         """It counts in `size` at once, and is written by `flush`."""
+        if isinstance(record, NoResponse) and not record.is_at_close:
+            # A missing reply is not a packet, if reading finds it again from the next frame on its bus.
+            self._ends_with_silence = not self._has_buses
+            if self._has_buses:
+                self._save_unanswered(but_for=record.request.bus)
+                self._unanswered.append(record)
+            return
+        self._save_unanswered(but_for=record.bus if isinstance(record, Frame) else None)
+        self._unanswered.clear()
+        self._has_buses = self._has_buses or bus_of(record) != ONLY_BUS
         if isinstance(record, Frame):
             self._latest_end = record.end
             if record.kind is not Kind.NOISE:
                 self._ends_with_silence = False
             self._run = range(self._run.start if record.n == self._run.stop else record.n, record.n + 1)
-        elif isinstance(record, NoResponse) and not record.is_at_close:
-            # A missing reply is not a packet. Reading finds it again from the frames around it.
-            self._ends_with_silence = record.request.bus == ONLY_BUS
-            return
         comment = full_meaning(record) if self._encoder.has_comments else ""
         if isinstance(record, Marker):
             record = replace(record, frame=record.frame - self._run[-1] if record.frame in self._run else 0)
@@ -79,9 +87,12 @@ class CaptureWriter:
 
     def flush(self, unframed: Frame | None = None) -> None:
         """`unframed` ends the file until the next flush, which writes over it."""
+        self._save_unanswered()
         tail = b""
         if unframed:
-            tail = self._encoder.packet(exported_pdu.pack(unframed, self.settings), "bytes that were not yet framed")
+            tail = self._encoder.packet(
+                exported_pdu.pack(unframed, self.settings, is_first=self._is_empty), "bytes that were not yet framed"
+            )
         self._file.flush(tail)
 
     def settle(self) -> None:
@@ -110,6 +121,7 @@ class CaptureWriter:
     def end(self, time_error: int | None) -> None:
         """Closes a file that another goes on from."""
         try:
+            self._save_unanswered()
             self._file.add(self._encoder.footer(self._latest_packet, time_quality(time_error)))
             self.flush()
         finally:
@@ -118,11 +130,18 @@ class CaptureWriter:
     def fileno(self) -> int:
         return self._file.fileno()
 
+    def _save_unanswered(self, but_for: Bus | None = None) -> None:
+        """Where the time on another bus ended a wait, the place depends on bytes that were not yet framed."""
+        if self._unanswered and self._unanswered[0].request.bus != but_for:
+            for record in self._unanswered:
+                self._add_packet(record, full_meaning(record) if self._encoder.has_comments else "")
+            self._unanswered.clear()
+
     def _add_packet(self, item: Record | Idle, comment: str) -> None:
-        packet = exported_pdu.pack(item, self.settings)
-        self.settings = None
+        packet = exported_pdu.pack(item, self.settings, is_first=self._is_empty)
+        self._is_empty = False
         if packet.time > self._latest_packet:
             self._latest_packet = packet.time
-        elif isinstance(item, Gap) and item.time is None:
+        elif isinstance(item, NoResponse) or (isinstance(item, Gap) and item.time is None):
             packet = packet._replace(time=self._latest_packet)
         self._file.add(self._encoder.packet(packet, comment))

@@ -13,10 +13,7 @@ from sniffer.diagnosis import observer, routine
 from sniffer.diagnosis.distribution import Distribution
 from sniffer.diagnosis.quick import QuickObserver
 from sniffer.diagnosis.timeline import Timeline
-from sniffer.events import Chunk, Stamped, StampedRun, singly
-from sniffer.formats import pcap, pcapng
-from sniffer.formats.exported_pdu import Settings
-from sniffer.formats.writer import CaptureWriter
+from sniffer.events import Chunk, StampedRun, singly
 from sniffer.line import SECOND, Line
 from sniffer.output.jsonl import JsonLinesFormat
 from sniffer.pairing import pairer
@@ -24,7 +21,6 @@ from sniffer.records import Frame
 from sniffer.simulator import plant
 from sniffer.simulator.faults import FAULTS, scenario
 from sniffer.simulator.receivers import receive
-from tests.support.packets import opened_capture, pcap_file
 from tests.support.scoring import simulate
 
 KINDS = [*FAULTS, "healthy", "plant", "every function", "no times", "log"]
@@ -105,22 +101,3 @@ def test_the_short_cuts_take_nearly_all_of_a_healthy_bus(monkeypatch):
         monkeypatch.setattr(owner, name, lambda *a, general=general, **k: calls.append(1) or general(*a, **k))
     lines, _ = results(*traffic("healthy", 1))
     assert len(calls) < len(lines) / 2
-
-
-@pytest.mark.parametrize("name", ["own.pcapng", "own.pcap", "bare"])
-def test_reading_packets_in_runs(name, tmp_path, monkeypatch):
-    wire, chunks = simulate("usb-16ms", Line(), seed=2, dirty=True, polls=400)
-    if name == "bare":
-        content = pcap_file([(sent.start + 1000 * SECOND * lap, sent.data) for lap in range(9) for sent in wire], 147)
-    else:
-        writer = CaptureWriter(str(tmp_path / name), "test", Settings(Line(), {}))
-        for batch in pipeline.Pipeline(Line()).run(chunks):
-            writer.write(batch)
-        writer.close(None)
-        content = (tmp_path / name).read_bytes()
-    in_runs = list(opened_capture(content, as_they_come=True).events)
-    for container in (pcap, pcapng):
-        monkeypatch.setattr(container, "_fill", lambda *given: 0)
-    one_by_one = list(opened_capture(content, as_they_come=True).events)
-    assert list(singly(in_runs)) == one_by_one and len(in_runs) < len(one_by_one)
-    assert any(isinstance(event, Stamped) for event in one_by_one) == (name == "bare")

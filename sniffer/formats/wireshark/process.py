@@ -41,6 +41,7 @@ class _Capture(Capture):  # type: ignore[misc]
         command = [self._get_tshark_path(), "-l", "-n", "-T", "ek", *self.get_parameters()]
         process = await asyncio.create_subprocess_exec(*command, stdin=stdin, stdout=PIPE, stderr=PIPE, env=environment)
         self._create_stderr_handling_task(process.stderr)
+        self._created_new_process(command, process)
         return process
 
     async def _handle_process_stderr_forever(self, stderr: asyncio.StreamReader) -> None:
@@ -109,3 +110,4 @@ class Tshark:
                 pass
             await process.wait()
             await asyncio.wait(self._capture._stderr_handling_tasks)
+        self._capture._running_processes.clear()

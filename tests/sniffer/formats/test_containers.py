@@ -68,6 +68,49 @@ def test_obsolete_simple_and_unknown_blocks(order):
     assert not opened_capture(head + simple).is_timed
 
 
+def remarks_on(content):
+    capture = opened_capture(content)
+    assert [event.data for event in capture.events] == [READ]
+    return capture.remarks
+
+
+@either_order
+def test_what_may_be_traffic_and_is_not_read_is_counted(order):
+    blocks = Blocks(order)
+    head, packet = blocks.section() + blocks.interface(147), blocks.packet(5, READ)
+    unknown, names = blocks.block(0xBAD, "I", 1) + blocks.block(0x16, "", data=READ), blocks.block(4, "I", 0)
+    assert remarks_on(head + names + packet) == []
+    assert remarks_on(head + packet + unknown) == ["passed over 2 unknown blocks with 12 bytes (type 0x16, 0xBAD)"]
+    with pytest.raises(NothingUsable, match="no packets; passed over 2 unknown blocks"):
+        opened_capture(head + unknown)
+
+    def with_option(code, value):
+        return blocks.block(6, "IIIII8sHHQ", 0, 0, 5, 8, 8, READ, code, 8, value)
+
+    def statistics(dropped):
+        return blocks.block(5, "IIIHHQ", 0, 0, 0, 5, 8, dropped)
+
+    assert remarks_on(head + with_option(2989, 1)) == ["passed over the custom options of 1 packet"]
+    assert "lost 3 packets" in remarks_on(head + with_option(4, 3))[0]
+    assert "lost 7 packets" in remarks_on(head + with_option(4, 3) + statistics(3) + statistics(7))[0]
+    assert remarks_on(head + packet + statistics(0) + statistics(2**64 - 1)) == []
+
+
+def test_a_packet_too_short_for_its_rtac_header_is_counted():
+    (remark,) = remarks_on(pcap_file([bytes(12) + READ, READ], 250))
+    assert remark == "passed over 1 of its 2 packets (shorter than an RTAC header)"
+
+
+@pytest.mark.parametrize("size", [1, 7, 50])
+@pytest.mark.parametrize("container", [pcap, pcapng])
+def test_it_does_not_matter_how_the_bytes_come(container, size, monkeypatch):
+    packets = [READ, REPLY, b"", READ] * 3
+    content = pcap_file(packets, 147) if container is pcap else Blocks(">").file([(147,)], [(0, p) for p in packets])
+    at_once = events_by_bus(content * 2)
+    monkeypatch.setattr(container, "_READ_SIZE", size)
+    assert events_by_bus(content * 2) == at_once and len(at_once[ONLY_BUS]) == 18
+
+
 def test_what_the_snap_length_cut_off_is_a_gap():
     assert outline([READ, REPLY, READ], 147, snap=8) == [READ, REPLY[:8], ("gap", 1), READ]
 

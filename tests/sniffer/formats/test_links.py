@@ -85,7 +85,7 @@ def test_two_buses_with_the_same_traffic_stay_apart(request_, reply):
 
 
 def test_interfaces_of_every_kind_side_by_side():
-    saved = exported_pdu.pack(Idle(EPOCH), None).data
+    saved = exported_pdu.pack(Idle(EPOCH), exported_pdu.Settings(Line(), {})).data
     packets = [(0, udp_packet(MASTER, GATEWAY, message(1, "01 03 0000 0002"))), (1, READ), (2, saved), (3, b"?")]
     content = Blocks().file([(101, "eth0"), (147, "COM3"), (252, "COM4"), (227, "can0")], packets)
     names = [bus.name for bus in events_by_bus(content)]
