@@ -9,7 +9,6 @@ from decimal import Decimal
 from functools import partial
 from io import BufferedReader, IncrementalNewlineDecoder
 from itertools import accumulate, chain, repeat
-from operator import sub
 from typing import NamedTuple
 
 from dissectors.encoding import encoding_of
@@ -25,8 +24,6 @@ _DELIMITERS = ",;\t|"
 # Not a spreadsheet's #VALUE! or #N/A, which stands where a time was.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|#+[,;\t])")
 _LATEST_TIME = 2**62
-# Reads are stamped in order, so a time that falls further than this is another clock.
-_CLOCK_STEP = SECOND // 2
 _PACE_SAMPLE_ROWS = 4000
 _PACE_SAMPLE_BYTES = 2**16
 
@@ -137,8 +134,6 @@ class _Rows:
                 if line.strip(f'{delimiter}" \t\x1a\xa0') and not _COMMENT.match(line) and not _header(line):
                     gap = self._unreadable.add(number, line, self._latest, is_ended=text.endswith("\n"))
             else:
-                if self._latest is not None and time < self._latest - _CLOCK_STEP:
-                    gap = Gap(time, f"the time goes back at line {number}")
                 self._latest = time
             if gap:
                 yield from (chunks, gap) if chunks else (gap,)
@@ -161,9 +156,6 @@ class _Rows:
         try:
             times, data = _time_column(cells[time_at::step]), _hex_column(cells[hex_at::step])
         except (ValueError, ArithmeticError):
-            return None
-        earlier = [times[0] if self._latest is None else self._latest, *times]
-        if earlier != sorted(earlier) and max(map(sub, earlier, times)) > _CLOCK_STEP:
             return None
         self._latest = times[-1]
         # Chunk's own constructor is written in Python, and takes twice as long.

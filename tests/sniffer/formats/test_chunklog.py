@@ -77,8 +77,8 @@ def test_a_cut_off_row_is_a_gap_and_no_error(read, rest):
     assert [type(event) for event in read("time,hex\n" + rest)] == [Gap]
 
 
-def test_a_clock_that_goes_back_is_a_gap(read):
-    assert [type(event) for event in read(LOG + "5.0,01\n")] == [Chunk, Chunk, Gap, Chunk]
+def test_a_clock_that_goes_back_is_handed_on(read):
+    assert read(LOG + "5.0,01\n") == [*CHUNKS, Chunk(5 * 10**9, b"\1")]
 
 
 def test_an_endless_line_is_refused(read):
