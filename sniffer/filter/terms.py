@@ -2,7 +2,6 @@
 
 import operator
 import re
-import time as clock
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from fnmatch import fnmatchcase
@@ -10,6 +9,7 @@ from fnmatch import fnmatchcase
 from dissectors.modbus.access import read_span, write_span
 from sniffer.events import SERIAL, bus_pattern
 from sniffer.line import MILLISECOND, SECOND
+from sniffer.local_time import local_time
 from sniffer.transaction import FAILURES, Status, Transaction
 
 # Given a transaction, and the time of the capture's first frame.
@@ -142,7 +142,7 @@ def _time(op: str, value: str) -> Test:
 
 
 def _time_of_day(time: int, origin: int) -> float:
-    local = clock.localtime(max(0, time) // SECOND)
+    local = local_time(max(0, time) // SECOND)
     return (3600 * local.tm_hour + 60 * local.tm_min + local.tm_sec) * SECOND + time % SECOND
 
 

@@ -12,6 +12,7 @@ from dissectors.modbus.describe import span_text, summarize
 from dissectors.values import Value, label_of, reading_of
 from sniffer.events import CORRUPT, ECHO, NOISE, RESPONSE, Gap, Marker
 from sniffer.line import MILLISECOND, SECOND
+from sniffer.local_time import local_time
 from sniffer.output.safe import printable
 from sniffer.records import Frame, NoResponse, Record, bus_of
 
@@ -51,14 +52,14 @@ def time_text(time: int | None) -> str:
 
 @lru_cache(maxsize=64)
 def _clock_text(seconds: int) -> str:
-    return clock.strftime("%H:%M:%S", clock.localtime(seconds))
+    return clock.strftime("%H:%M:%S", local_time(seconds))
 
 
 def date_text(time: int | None) -> str:
     """As a spreadsheet reads it: a local date and time, or seconds."""
     if time is None or time < _EARLIEST_DATE:
         return time_text(time)
-    return clock.strftime("%Y-%m-%d ", clock.localtime(time // SECOND)) + time_text(time)
+    return clock.strftime("%Y-%m-%d ", local_time(time // SECOND)) + time_text(time)
 
 
 def moment_text(frame: Frame) -> str:
@@ -67,7 +68,7 @@ def moment_text(frame: Frame) -> str:
         return f"frame {frame.n}"
     if frame.start < _EARLIEST_DATE:
         return f"{frame.start / SECOND:.1f} s"
-    return clock.strftime("%Y-%m-%d %H:%M:%S", clock.localtime(frame.start // SECOND))
+    return clock.strftime("%Y-%m-%d %H:%M:%S", local_time(frame.start // SECOND))
 
 
 def latency_text(record: Record) -> str:
