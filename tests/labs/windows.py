@@ -163,7 +163,7 @@ def ctrl_c(prefix):
 
 def ctrl_c_during_baud_auto(prefix):
     with com1(prefix), Run(prefix, ["listen", "COM1", "--baud", "auto"], "", has_console=True) as run:
-        run.wait_for("baud")
+        run.wait_for("trying")
         run.type(b"\x03")
         run.ends()
 

@@ -13,10 +13,18 @@ from tests.labs.checking import CHECKOUT, install_wheels
 
 # What wine 8 lacks of Windows 10 is made up for here, so that the product needs no word about wine.
 SITE_CUSTOMIZE = """\
-import _winapi, sys
+import _winapi, errno, msvcrt, sys
 sys.modules["_wmi"] = None  # Python 3.12 and later would crash wine with a WMI query, and with CopyFile2.
 if hasattr(_winapi, "CopyFile2"):
     del _winapi.CopyFile2
+
+def locking(*arguments, real=msvcrt.locking):
+    try:
+        real(*arguments)
+    except OSError:  # Wine refuses a second lock but sets no errno, where Windows sets EACCES.
+        raise OSError(errno.EACCES, "Permission denied") from None
+
+msvcrt.locking = locking
 """
 NUMPY = "numpy<2.2"  # later ones call crealf, which wine's C library lacks
 PYSERIAL_PATCHES = [
@@ -79,6 +87,7 @@ class Prefix:
         target = self.home / "Lib/site-packages"
         # pip takes environment markers from this system, and so misses click's colorama.
         install_wheels(target, self.version, ["win_amd64"], extra=["colorama", NUMPY])
+        (target / "sitecustomize.py").write_text(SITE_CUSTOMIZE)
         (target / "checkout.pth").write_text(f"Z:{CHECKOUT}\n")
         for name, old, new in PYSERIAL_PATCHES:
             module = target / "serial" / name
@@ -112,4 +121,3 @@ class Prefix:
             with zipfile.ZipFile(archive) as packed:
                 packed.extractall(self.folder / "unpacked")
         (self.folder / "unpacked" / f"cp{self.version.replace('.', '')}").rename(self.home)
-        (self.home / "Lib/sitecustomize.py").write_text(SITE_CUSTOMIZE)
