@@ -1,6 +1,6 @@
 """What does rtusniff send to a live bus through Linux's real ftdi_sio and 8250 drivers?
 
-    .venv/bin/python tests/labs/linux_drivers.py [--opens 30] [libusb] [fallback] [ftdi_tty] [uart]
+    .venv/bin/python tests/labs/linux_drivers.py [--opens 30] [libusb] [fallback] [ftdi] [uart]
 
 Needs Debian with qemu-system-x86, busybox-static, cpio and kmod, and rtusniff[ftdi] installed outside /run.
 QEMU carries bytes, not bits: it cannot show a wrong rate, and its timing is not a real chip's.
@@ -20,14 +20,19 @@ from linux_guest import Guest, build, wait_for
 RTUSNIFF = Path(sys.executable).with_name("rtusniff")
 # Root's files without root's rights: no real-time priority.
 UNPRIVILEGED = "setpriv --bounding-set -all --inh-caps -all"
+TTY_WAYS = ("root", "unprivileged", "pyserial")
 # Opens and closes each port that it is given, as starting the whole command takes the guest half a minute.
 OPENER = """
 import sys, time, serial
 from sniffer.line import Line
+from sniffer.live import ftdi
 from sniffer.live.serial_port import SerialPort
 for request in sys.stdin:
     way, name = request.split()
-    port = serial.Serial(name) if way == "pyserial" else SerialPort(name, Line(), 0.01)
+    if way == "libusb":
+        port = ftdi.FtdiPort(ftdi.interface_of(name), Line(), 0.01)
+    else:
+        port = serial.Serial(name) if way == "pyserial" else SerialPort(name, Line(), 0.01)
     time.sleep(0.2)
     port.close()
     print(getattr(port, "echoed", None), flush=True)
@@ -63,7 +68,7 @@ class Listener:
 
 
 def has_tty(guest):
-    return guest.run("ls /dev/ttyUSB0 2>&-")
+    return guest.run("compgen -G /dev/ttyUSB0")
 
 
 def plug(guest):
@@ -72,17 +77,17 @@ def plug(guest):
     return bus
 
 
-def libusb(guest, opens):
+def libusb(guest, _):
     """The command with no options, replugged on a live bus. Then killed, and started again."""
     buses = [plug(guest)]
     listener = Listener(guest, "libusb")
-    while len(buses) < opens:
+    for replugs in (1, 2, 3):
         guest.unplug()
         buses.append(guest.plug())
-        listener.wait_to_say("is back", len(buses) - 1)
+        listener.wait_to_say("is back", replugs)
     time.sleep(1)
     start = len(buses[-1].polled)
-    time.sleep(5)
+    time.sleep(3)
     buses[-1].is_live = False
     time.sleep(3)
     messages, records = listener.stop()
@@ -97,7 +102,7 @@ def libusb(guest, opens):
     messages, _ = Listener(guest, "restarted", "--baud auto").stop()
     yield check("found 9600" in messages and has_tty(guest), "the next start finds the adapter, and the rate")
     sent = sum(len(bus.transmitted) for bus in buses)
-    yield check(sent == 0, f"{sent} bytes were sent in {opens} opens through libusb")
+    yield check(sent == 0, f"{sent} bytes were sent in all this")
     guest.unplug()
 
 
@@ -119,15 +124,16 @@ def fallback(guest, opens):
     guest.unplug()
 
 
-def tty_opens(guest, opens, name, freshen):
+def echoes(guest, opens, name, freshen, ways):
     """`freshen` gives the port's live bus. Plain pyserial shows that the lab can see an echo."""
     (guest.out / "opener.py").write_text(OPENER)
-    for way, prefix in (("pyserial", UNPRIVILEGED), ("unprivileged", UNPRIVILEGED), ("root", "")):
+    for way in ways:
+        prefix = UNPRIVILEGED if way == "unprivileged" else ""
         guest.run(f"coproc {prefix} {sys.executable} /run/out/opener.py")
         sent, told = [], []
         for _ in range(opens):
             before = len((bus := freshen()).transmitted)
-            answer = guest.run(f"echo {way} {name} >&${{COPROC[1]}}; head -1 <&${{COPROC[0]}}")
+            answer = guest.run(f"echo {way} {name} >&${{COPROC[1]}}; read -u ${{COPROC[0]}}; echo $REPLY")
             time.sleep(0.1)
             sent.append(len(bus.transmitted) - before)
             told.append(0 if answer == "None" else int(answer))
@@ -139,13 +145,13 @@ def tty_opens(guest, opens, name, freshen):
             yield check(any(sent) == (way == "pyserial"), figures)
 
 
-def ftdi_tty(guest, opens):
+def ftdi(guest, opens, ways=("libusb", *TTY_WAYS)):
     def replug():
         guest.unplug()
         return plug(guest)
 
     plug(guest)
-    yield from tty_opens(guest, opens, "/dev/ttyUSB0", replug)
+    yield from echoes(guest, opens, "/dev/ttyUSB0", replug, ways)
     guest.unplug()
 
 
@@ -158,14 +164,14 @@ def uart(guest, opens):
         time.sleep(0.1)
         return guest.uart
 
-    yield from tty_opens(guest, opens, "/dev/ttyS1", reset)
+    yield from echoes(guest, opens, "/dev/ttyS1", reset, TTY_WAYS)
     guest.uart.is_live = False
     listed = guest.run(f"{RTUSNIFF} ports")
     yield check("ttyS1" in listed and "ttyS2" not in listed, "ports lists only the UARTs that exist")
 
 
 def main():
-    labs = {lab.__name__: lab for lab in (libusb, fallback, ftdi_tty, uart)}
+    labs = {lab.__name__: lab for lab in (libusb, fallback, ftdi, uart)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("labs", nargs="*", default=labs)
     parser.add_argument("--opens", type=int, default=30)

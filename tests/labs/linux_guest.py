@@ -11,7 +11,7 @@ from itertools import count
 
 from dissectors.modbus.crc import with_crc
 
-MODULES = ("virtio_pci", "virtio_console", "9pnet_virtio", "9p", "xhci_pci", "ftdi_sio")
+MODULES = ("virtio_pci", "virtio_console", "9pnet_virtio", "9p", "uhci_hcd", "ftdi_sio")
 INIT = """#!/busybox sh
 /busybox --install -s /bin
 for module in /modules/*; do insmod $module; done
@@ -86,8 +86,9 @@ class Guest:
         shutil.rmtree(self.out, ignore_errors=True)
         self.out.mkdir()
         # Two processors, as with one the kernel could not echo beside the program that opens the port.
+        # UHCI, as behind QEMU's xHCI the adapter stays deaf once libusb's waiting reads have been cancelled.
         arguments = f"""-accel tcg -cpu max -smp 2 -m 1024 -nodefaults -nic none -display none -no-reboot
-            -kernel kernel -initrd initrd -qmp unix:monitor,server=on,wait=off -device qemu-xhci
+            -kernel kernel -initrd initrd -qmp unix:monitor,server=on,wait=off -device piix3-usb-uhci
             -chardev socket,id=uart,path=uart,server=on,wait=off -serial file:console.log -serial chardev:uart
             -chardev socket,id=shell,path=shell,server=on,wait=off
             -device virtio-serial -device virtserialport,chardev=shell
@@ -119,13 +120,14 @@ class Guest:
         self._order("chardev-add", id=name, backend=backend)
         bus = Bus(path)
         self._order("device_add", driver="usb-serial", id="ftdi", chardev=name, port="1", serial="LAB4711")
-        bus.is_live, self._plugged = True, name
+        bus.is_live, self._plugged = True, bus
         return bus
 
     def unplug(self):
+        self._plugged.is_live = False  # QEMU 7.2 has crashed when a busy adapter was removed
+        time.sleep(0.1)
         self._order("device_del", id="ftdi")
-        wait_for(lambda: not self.run("grep -s 0403 /sys/bus/usb/devices/*/idVendor"))
-        self._order("chardev-remove", id=self._plugged)
+        wait_for(lambda: not self.run("compgen -G '/sys/bus/usb/devices/?-1'"))
 
     def close(self):
         self._qemu.kill()
