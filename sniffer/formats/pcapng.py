@@ -25,7 +25,7 @@ _PACKET_DROPS, _INTERFACE_DROPS, _SYSTEM_DROPS = 4, 5, 7
 _CUSTOM_OPTIONS = {2988, 2989, 19372, 19373}
 _LONGEST_OPTION = 8000
 _LONGEST_NAME = 80
-_LATEST_TIME = 2**62
+_EARLIEST_TIME, _LATEST_TIME = -(2**62), 2**62
 _BLOCK_HEADS = {order: struct.Struct(order + "7I") for order in "<>"}
 # One call reads a block's closing length and the next one's head: its kind and length, and for a packet its
 # interface, the time's two halves, and the captured and original sizes.
@@ -133,9 +133,13 @@ class _Reader:
                     out += columns.take(*interface[:3])
                     current, interface = number, described[number]
                     nanoseconds, ticks, offset, _, is_ours = interface[3:]
-                # A simple packet has no time of its own.
-                time = (high << 32 | low) * nanoseconds // ticks + offset if kind != _SIMPLE_PACKET else time or 0
-                if (stop := start + size) + 4 > end or not -_LATEST_TIME < time < _LATEST_TIME:
+                if kind == _SIMPLE_PACKET:  # it has no time of its own
+                    time = time or 0
+                else:
+                    time = (high << 32 | low) * nanoseconds
+                    if ticks != 1 or offset:
+                        time = time // ticks + offset
+                if (stop := start + size) + 4 > end or not _EARLIEST_TIME < time < _LATEST_TIME:
                     raise IndexError
                 add_time(time)
                 add_record(buffer[start:stop])

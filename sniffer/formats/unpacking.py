@@ -36,7 +36,8 @@ from sniffer.line import Line
 _MOST_HEADS = 1024
 _LONGEST_HEAD = 2048
 _MOST_PROFILES = 2**16
-_LATEST_TIME = 2**62
+_EARLIEST_TIME, _LATEST_TIME = -(2**62), 2**62
+_TIMES_AND_NEXT_TAG = struct.Struct(pdu.TIMES.format + "I")  # 0 ends the tags
 _TAG = struct.Struct(">HH")
 
 Tags = dict[int, bytes]
@@ -79,30 +80,28 @@ class Unpacker:
             self._hand_over()
 
     def _read_packets(self, run: PacketRun) -> None:
-        known_head, add, times_at = self._heads.get, self._cuts.append, pdu.TIMES.unpack_from
-        record_start, end_of_tags = pdu.RECORD_START, pdu.END_OF_TAGS
+        known_head, add, record_start = self._heads.get, self._cuts.append, pdu.RECORD_START
+        times_at = _TIMES_AND_NEXT_TAG.unpack_from
         for time, packet in zip(run.times, run.records, strict=True):
             at = packet.find(record_start) + 8
             head = known_head(packet[:at])
-            if head and packet[at + 24 : at + 28] == end_of_tags:
-                data = packet[at + 28 :]
-            elif frame := self._read_tags(time, packet, run.tick):
+            if head and (data := packet[at + 28 :]):
+                offset, duration, error, next_tag = times_at(packet, at)
+            if not head or not data or next_tag:
+                if (frame := self._read_tags(time, packet, run.tick)) is None:
+                    continue
                 head, at, data = frame
-            else:
-                continue
+                offset, duration, error, _ = times_at(packet, at)
             bus, kind, is_timed, has_crc, side, notes = head
             if bus is not self.bus:
                 self._hand_over()
                 self.bus = bus
-            offset, duration, error = times_at(packet, at)
             start = time + offset
-            if duration | error >= _LATEST_TIME or abs(start) >= _LATEST_TIME:
+            if duration | error >= _LATEST_TIME or not _EARLIEST_TIME < start < _LATEST_TIME:
                 raise DamagedFile("its times are impossible")
             if has_crc and not is_intact(data):
                 kind = CORRUPT  # the file was damaged or cut short after it was saved
-            if not data:
-                self.count += 1
-            elif is_timed:
+            if is_timed:
                 add((data, kind, start, start + duration, error, side, notes))
             else:
                 add((data, kind, None, None, error, side, notes))
@@ -139,6 +138,9 @@ class Unpacker:
         if code not in pdu.KINDS:
             start = time + pdu.TIMES.unpack_from(packet, at)[0] if is_timed else None
             self._hand_over(bus, _other_event(code, start, details))
+            self.count += 1
+            return None
+        if not data:  # a snap length left none
             self.count += 1
             return None
         self.is_timed &= is_timed
