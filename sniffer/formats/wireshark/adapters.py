@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from dissectors.modbus.crc import MAX_FRAME, is_intact
-from dissectors.modbus.functions import SHAPES
+from dissectors.modbus.search import lengths_at
 from sniffer.formats.wireshark import chips
 from sniffer.formats.wireshark.chips import Settings
 from sniffer.formats.wireshark.urb import IN, Address, Bulk, Control
@@ -123,10 +123,7 @@ class Device:
         unfinished = []
         for start in (*self._beginnings.get(endpoint, ()), b""):
             candidate = start + data
-            try:
-                lengths = [shape.length(candidate, 0) for shape in SHAPES[candidate[1]]]
-            except IndexError:
-                lengths = [MAX_FRAME]
+            lengths = lengths_at(candidate, 0)
             if any(len(start) < length <= len(candidate) and is_intact(candidate[:length]) for length in lengths):
                 self._frames[endpoint] += 1
             elif any(len(candidate) < length <= MAX_FRAME for length in lengths):
