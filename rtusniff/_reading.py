@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 
 from dissectors.devices import Devices
+from dissectors.modbus.matching import Kind
 from dissectors.profile import ProfileError
 from rtusniff._results import Error, Frame, Transaction, Value
 from sniffer import records, transaction
 from sniffer.errors import SnifferError
-from sniffer.events import Kind
 from sniffer.filter.parser import Filter, FilterError, parse
 from sniffer.formats.capture import Given
 from sniffer.formats.files import FileSource
@@ -52,10 +52,10 @@ def _read(
         devices = Devices(_log.warning)
         for unit, reference in profiles.items():
             devices.assign(unit, devices.library.get(os.fspath(reference)))
-        with closing(FileSource(paths, _log.info, given)) as source, closing(source.events()) as events:
+        with closing(FileSource(paths, _log.info, given)) as source, closing(source.batches()) as batches:
             devices.assign_saved(source.devices)
             origin = None
-            for item, extras in _gather(Pipeline(source.line, devices=devices).run(events)):
+            for item, extras in _gather(Pipeline(source.line, devices=devices).run(batches)):
                 origin = item.first.start if origin is None else origin
                 if chosen is None or chosen.matches(item, origin):
                     yield _transaction(item, extras)

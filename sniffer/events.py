@@ -3,23 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from enum import StrEnum
-from typing import NamedTuple
+from itertools import repeat
+from typing import NamedTuple, TypeVar
 
+from dissectors.modbus.matching import Kind
 from dissectors.notes import Note
 from sniffer.line import Line
-
-
-class Kind(StrEnum):
-    REQUEST = "request"
-    RESPONSE = "response"
-    ECHO = "echo"
-    CORRUPT = "corrupt"
-    NOISE = "noise"
-
-
-# For the loops that see every frame: in Python 3.11, `Kind.REQUEST` takes as long as a CRC.
-REQUEST, RESPONSE, ECHO, CORRUPT, NOISE = Kind
 
 
 class Bus(NamedTuple):
@@ -74,17 +63,9 @@ class Cut(NamedTuple):
     side: int | None = None  # as in `Stamped`
     notes: tuple[Note, ...] = ()  # the silences that break the standard, where the times are exact enough to show it
 
-
-# A `Cut`, or a plain tuple of its fields, which is made in a quarter of the time.
-CutFields = tuple[bytes, Kind | None, int | None, int | None, int, int | None, tuple[Note, ...]]
-
-
-class StampedRun(NamedTuple):
-    """Records that each claim to be a frame, as columns."""
-
-    times: list[int]
-    records: list[bytes]
-    error: int
+    @property
+    def time(self) -> int | None:
+        return self.start
 
 
 class Idle(NamedTuple):
@@ -134,17 +115,30 @@ class Overdue:
     """Here the wait for the current bus's oldest request ran out."""
 
 
-# A `Line` says that the settings change here, as from one file to the next.
-Single = Chunk | Stamped | Cut | Idle | Gap | Marker | Line | Bus | Closed | Profiles | Concluded | Overdue
-# A list or a run stands for its items. It is never empty, and spares a large file the cost of handing them over singly.
-Event = Single | list[Chunk] | list[CutFields] | StampedRun
+Piece = Chunk | Stamped | Cut  # bytes of the bus
+Notice = Idle | Gap | Marker | Line | Bus | Closed | Profiles | Concluded | Overdue  # a `Line`: the settings change
+Event = Piece | Notice
+Batch = list[Event]  # all that a source ever hands on
+
+_Made = TypeVar("_Made", Chunk, Stamped, Cut)
+_BATCH = 64
 
 
-def singly(events: Iterable[Event]) -> Iterator[Single]:
-    for event in events:
-        if isinstance(event, StampedRun):
-            yield from (Stamped(time, data, error=event.error) for time, data in zip(*event[:2], strict=True))
-        elif isinstance(event, list):
-            yield from (item if isinstance(item, Chunk) else Cut(*item) for item in event)
-        else:
-            yield event
+def many(kind: type[_Made], fields: Iterable[tuple[object, ...]]) -> list[_Made]:
+    """Each from all of its fields. A named tuple's own constructor takes twice as long."""
+    return list(map(tuple.__new__, repeat(kind), fields))
+
+
+def batched(events: Iterable[Event]) -> Iterator[Batch]:
+    """For a reader that finds one event at a time. After an `Idle`, it may have nothing more for a while."""
+    batch: Batch = []
+    try:
+        for event in events:
+            batch.append(event)
+            if len(batch) >= _BATCH or isinstance(event, Idle):
+                yield batch
+                batch = []
+    except Exception:
+        yield batch  # what came before the damage is not lost
+        raise
+    yield batch

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from sniffer.errors import SnifferError
-from sniffer.events import Bus, Chunk, CutFields, Gap, Stamped, StampedRun
-from sniffer.exchanges import Paired
+from sniffer.events import Bus, Chunk, Cut, Gap, Stamped
 from sniffer.framing.framer import Framer
 from sniffer.framing.stamped import StampedFramer
 from sniffer.framing.strict import StrictFramer
 from sniffer.line import Line
 from sniffer.pairing.modbus_tcp import ModbusTcpPairer
 from sniffer.pairing.pairer import Pairer
+from sniffer.records import Record
+from sniffer.time_steps import TimeSteps
 
 
 class Lane:
@@ -23,60 +25,64 @@ class Lane:
         self._line = line
         self.pairer = self._new_pairer()
         self._strict_gap = strict_gap
+        self._steps = TimeSteps(bus)
         self._framer: Framer | StrictFramer | StampedFramer | None = None  # made for the kind of bytes that come
 
-    def add_chunks(self, chunks: list[Chunk], out: list[Paired]) -> None:
-        framer = self._framer
-        if framer is None or isinstance(framer, StampedFramer):
-            self.flush(out)
-            gap = self._strict_gap
-            framer = self._framer = Framer(self._line) if gap is None else StrictFramer(self._line, gap)
-        self._pair(framer.feed_all(chunks), out)
+    def add(self, pieces: Sequence[Any], out: list[Record]) -> None:
+        """All of one kind: `Chunk`, `Stamped` or `Cut`."""
+        for gap, stretch in self._steps.split(pieces):
+            if gap:
+                self.interrupt(gap, out)
+            if isinstance(pieces[0], Cut):
+                self.flush(out)
+                self._pair(stretch, out)
+            else:
+                self._pair(self._framer_for(pieces[0], out).feed(stretch), out)
 
-    def add_stamped(self, event: Stamped | StampedRun, out: list[Paired]) -> None:
-        framer = self._framer
-        if not isinstance(framer, StampedFramer):
-            if self._strict_gap is not None:
-                raise SnifferError("strict framing needs silences, and this input shows none; leave out --strict")
-            self.flush(out)
-            framer = self._framer = StampedFramer(self._line, is_serial=self.bus.server is None)
-        self._pair(framer.feed(event) if isinstance(event, Stamped) else framer.feed_run(event), out)
-
-    def add_cuts(self, cuts: Sequence[CutFields], out: list[Paired]) -> None:
-        self.flush(out)
-        self._pair(cuts, out)
-
-    def idle(self, now: int | None, out: list[Paired]) -> None:
+    def idle(self, now: int | None, out: list[Record]) -> None:
         if self._framer:
             self._pair(self._framer.idle(now), out)
         if self._framer is None or self._framer.is_empty:
             self.pairer.idle(now, out)
 
-    def flush(self, out: list[Paired]) -> None:
+    def flush(self, out: list[Record]) -> None:
         if self._framer:
             self._pair(self._framer.flush(), out)
 
-    def interrupt(self, gap: Gap, out: list[Paired]) -> None:
+    def interrupt(self, gap: Gap, out: list[Record]) -> None:
         self.set_line(self._line, out)
+        self._steps.latest = None
         self.pairer.interrupt(replace(gap, bus=self.bus), out)
 
-    def set_line(self, line: Line, out: list[Paired]) -> None:
+    def set_line(self, line: Line, out: list[Record]) -> None:
         self.flush(out)
         self._line, self._framer = line, None
         if isinstance(self.pairer, Pairer):
             self.pairer.line = line
 
-    def close(self, out: list[Paired]) -> None:
+    def close(self, out: list[Record]) -> None:
         """A connection has ended. Another with the same ends may follow, and starts afresh."""
         self.set_line(self._line, out)
         self.pairer.close(out)
         count, self.pairer, self.latest = self.pairer.count, self._new_pairer(), None
         self.pairer.count = count
 
+    def _framer_for(self, piece: Chunk | Stamped, out: list[Record]) -> Framer | StrictFramer | StampedFramer:
+        is_stamped, gap = isinstance(piece, Stamped), self._strict_gap
+        if self._framer is None or isinstance(self._framer, StampedFramer) != is_stamped:
+            self.flush(out)
+            if not is_stamped:
+                self._framer = Framer(self._line) if gap is None else StrictFramer(self._line, gap)
+            elif gap is None:
+                self._framer = StampedFramer(self._line, is_serial=self.bus.server is None)
+            else:
+                raise SnifferError("strict framing needs silences, and this input shows none; leave out --strict")
+        return self._framer
+
     def _new_pairer(self) -> Pairer | ModbusTcpPairer:
         return ModbusTcpPairer(self.bus) if self.bus.is_modbus_tcp else Pairer(self._line, self.bus)
 
-    def _pair(self, cuts: Sequence[CutFields], out: list[Paired]) -> None:
+    def _pair(self, cuts: Sequence[Cut], out: list[Record]) -> None:
         if cuts:
-            self.latest = cuts[-1][3]
-            self.pairer.add_all(cuts, out)
+            self.latest = cuts[-1].end
+            self.pairer.add(cuts, out)

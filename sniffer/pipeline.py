@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from dissectors.devices import Devices
+from dissectors.modbus.matching import REQUEST, RESPONSE
 from dissectors.notes import Note
 from sniffer.events import (
     ONLY_BUS,
-    REQUEST,
-    RESPONSE,
+    Batch,
     Bus,
     Chunk,
     Closed,
@@ -21,15 +22,11 @@ from sniffer.events import (
     Overdue,
     Profiles,
     Stamped,
-    StampedRun,
 )
-from sniffer.exchanges import Exchanges, Paired, records_in
 from sniffer.lane import Lane
 from sniffer.line import SECOND, Line
 from sniffer.records import Frame, Record
-from sniffer.time_steps import with_gaps_at_steps
 
-_BATCH = 32  # of the records that come singly
 # Beyond this, the bus that has been quiet longest is ended. If it speaks again, it starts afresh.
 MOST_BUSES = 1024
 _ROUND = SECOND  # how often the quiet buses are told the time
@@ -48,77 +45,63 @@ class Pipeline:
         self._is_concluded = False
         self.has_buses = False  # other than the only one
 
-    def run(self, events: Iterable[Event]) -> Iterator[list[Record]]:
-        """Records in batches. Each `Idle` yields one, empty or not, so that a live consumer gets its turn."""
-        for batch in self.run_in_bulk(events):
-            yield records_in(batch)
-
-    def run_in_bulk(self, events: Iterable[Event]) -> Iterator[list[Paired]]:
-        """For a consumer that only counts: routine exchanges stay together, where dissection has nothing to add."""
-        for batch in self._paired(events):
-            out: list[Paired] = []
-            for item in batch:
-                if isinstance(item, Exchanges) and not self.has_buses and self.devices.ignores(item.requests):
-                    out.append(item)
-                else:
-                    out += self._dissect(records_in([item]))
-            yield out
-
-    def _paired(self, events: Iterable[Event]) -> Iterator[list[Paired]]:
-        out: list[Paired] = []
+    def run(self, batches: Iterable[Batch]) -> Iterator[list[Record]]:
+        """A batch of records for each batch of events, empty or not, so that a live consumer gets its turn."""
         try:
-            for event in with_gaps_at_steps(events):
-                if isinstance(event, Chunk):
-                    self._lane.add_chunks([event], out)
-                elif isinstance(event, list):
-                    if isinstance(event[0], Chunk):
-                        self._lane.add_chunks(event, out)
-                    else:
-                        self._lane.add_cuts(event, out)
-                elif isinstance(event, Cut):
-                    self._lane.add_cuts([event], out)
-                elif isinstance(event, Stamped | StampedRun):
-                    self._lane.add_stamped(event, out)
-                elif isinstance(event, Idle):
-                    self.now = event.time
-                    self._lane.idle(event.time, out)
-                    yield out
-                    out = []
-                elif isinstance(event, Profiles):
-                    batch, out = out, []
-                    yield batch  # it is dissected now, so the profiles do not reach back
-                    self._devices_at(self._lane.bus.site).use_saved(event.ids)
-                else:
-                    self._control(event, out)
-                if len(out) >= _BATCH or (out and isinstance(event, list | StampedRun)):
-                    batch, out = out, []
-                    yield batch
+            for batch in batches:
+                yield self.feed(batch)
         except Exception:
             # The source failed. What it gave before that is not lost.
-            yield self._finish(out)
+            yield self.finish()
             raise
-        yield self._finish(out)
+        yield self.finish()
 
-    def _control(self, event: Gap | Marker | Line | Bus | Closed | Concluded | Overdue, out: list[Paired]) -> None:
+    def feed(self, batch: Batch) -> list[Record]:
+        out: list[Record] = []
+        dissected: list[Record] = []
+        for kind, events in groupby(batch, type):
+            if kind in (Chunk, Stamped, Cut):
+                self._lane.add(list(events), out)
+                continue
+            for event in events:
+                if isinstance(event, Profiles):  # they do not reach back
+                    dissected, out = dissected + self._dissect(out), []
+                self._take_notice(event, out)
+        return dissected + self._dissect(out)
+
+    def finish(self) -> list[Record]:
+        out: list[Record] = []
+        for lane in self._lanes.values():
+            self._enter(lane)
+            lane.flush(out)
+            lane.pairer.finish(out)
+        return self._dissect(out)
+
+    def _take_notice(self, event: Event, out: list[Record]) -> None:
         lane = self._lane
-        if isinstance(event, Bus):
-            if event != lane.bus:
+        match event:
+            case Idle(time):
+                self.now = time
+                lane.idle(time, out)
+            case Bus() if event != lane.bus:
                 self._switch(event, out)
-        elif isinstance(event, Marker):
-            out.append(replace(event, frame=max(1, lane.pairer.count + event.frame)))
-        elif isinstance(event, Gap):
-            lane.interrupt(event, out)
-        elif isinstance(event, Closed):
-            lane.close(out)
-        elif isinstance(event, Overdue):
-            lane.pairer.give_up_oldest(out)
-        elif isinstance(event, Concluded):
-            self._is_concluded = True
-        else:
-            self._line, self._is_concluded = event, False
-            lane.set_line(event, out)
+            case Marker():
+                out.append(replace(event, frame=max(1, lane.pairer.count + event.frame)))
+            case Gap():
+                lane.interrupt(event, out)
+            case Closed():
+                lane.close(out)
+            case Overdue():
+                lane.pairer.give_up_oldest(out)
+            case Concluded():
+                self._is_concluded = True
+            case Profiles(ids):
+                self._devices_at(lane.bus.site).use_saved(ids)
+            case Line():
+                self._line, self._is_concluded = event, False
+                lane.set_line(event, out)
 
-    def _switch(self, bus: Bus, out: list[Paired]) -> None:
+    def _switch(self, bus: Bus, out: list[Record]) -> None:
         """What the last bus has said comes out now, so that the records of all buses stay in the order of time."""
         self.has_buses = True
         self._lane.idle(None, out)
@@ -131,7 +114,7 @@ class Pipeline:
         self._enter(lane)
         self._lanes[bus] = lane
 
-    def _tell_the_time(self, now: int | None, out: list[Paired]) -> None:
+    def _tell_the_time(self, now: int | None, out: list[Record]) -> None:
         """A request on a bus that has gone quiet runs out of time too."""
         if now is not None and (self._latest_round is None or abs(now - self._latest_round) >= _ROUND):
             self._latest_round = now
@@ -144,13 +127,6 @@ class Pipeline:
         """The frames of all buses are numbered through."""
         lane.pairer.count = self._lane.pairer.count
         self._lane = lane
-
-    def _finish(self, out: list[Paired]) -> list[Paired]:
-        for lane in self._lanes.values():
-            self._enter(lane)
-            lane.flush(out)
-            lane.pairer.finish(out)
-        return out
 
     def _dissect(self, records: list[Record]) -> list[Record]:
         if not self.has_buses:

@@ -10,11 +10,11 @@ from dissectors.modbus.crc import MIN_FRAME, crc_of, with_crc
 from dissectors.modbus.describe import fields_of
 from dissectors.modbus.functions import BROADCAST, EXCEPTION_BIT, expects_reply, is_exception
 from dissectors.modbus.layout import Field
+from dissectors.modbus.matching import CORRUPT, NOISE, REQUEST, RESPONSE, Kind, direction_by_form
 from dissectors.notes import Note
 from dissectors.values import Value, raw_values
-from sniffer.events import CORRUPT, NOISE, ONLY_BUS, REQUEST, RESPONSE, Bus, Gap, Kind, Marker
+from sniffer.events import ONLY_BUS, Bus, Gap, Marker
 from sniffer.line import COARSE
-from sniffer.pairing.matching import direction_by_form
 
 if TYPE_CHECKING:
     from dissectors.profile.model import Profile
@@ -78,6 +78,11 @@ class Frame:
         return self.data[0] if self.is_intact else None
 
     @property
+    def asked_unit(self) -> int:
+        """The unit that its transaction is with, even if the reply names another."""
+        return (self.request or self).data[0]
+
+    @property
     def function(self) -> int | None:
         if not self.is_intact:
             return None
@@ -111,6 +116,9 @@ class Frame:
         if self.kind is not CORRUPT or len(self.data) < MIN_FRAME or self.bus.is_modbus_tcp:
             return None
         return self.data[-2:], crc_of(self.data[:-2])
+
+    def has_note(self, code: str) -> bool:
+        return any(note.code == code for note in self.notes)
 
     def carried(self) -> Data | None:
         """The raw values of a write request or a read response."""

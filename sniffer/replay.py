@@ -2,9 +2,10 @@
 
 import time as clock
 from collections.abc import Generator
+from itertools import chain
 
 from sniffer.errors import SnifferError
-from sniffer.events import Chunk, Cut, Event, Gap, Idle, Stamped, singly
+from sniffer.events import Batch, Gap, Idle, Piece
 from sniffer.line import SECOND, Line
 from sniffer.source import Source
 
@@ -22,22 +23,22 @@ class ReplaySource:
         self.name = f"{source.name} (replay{f' ×{speed:g}' if speed != 1 else ''})"
         self.line, self.devices, self.driver_errors = source.line, source.devices, source.driver_errors
 
-    def events(self) -> Generator[Event, None, None]:
+    def batches(self) -> Generator[Batch, None, None]:
         anchor: tuple[int, float] | None = None  # a time in the capture, and the clock's then
-        for event in singly(self._source.events()):
-            if isinstance(event, Chunk | Stamped | Cut):
-                due = event.start if isinstance(event, Cut) else event.time
+        for event in chain.from_iterable(self._source.batches()):
+            if isinstance(event, Piece):
+                due = event.time
                 if due is None:
                     raise SnifferError(f"{self._source.name} has no times, so it has no pace; leave out --replay")
                 anchor = anchor or (due, clock.monotonic())
                 while (now := anchor[0] + round((clock.monotonic() - anchor[1]) * self._speed * SECOND)) < due:
-                    yield Idle(now)
+                    yield [Idle(now)]
                     if self._is_stopped:
                         return
                     clock.sleep(_TICK_S)
             elif isinstance(event, Gap | Line):
                 anchor = None  # after a gap or in the next file, the time in between is not waited for
-            yield event
+            yield [event]
 
     def stop(self) -> None:
         self._is_stopped = True

@@ -6,8 +6,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from sniffer.diagnosis.hints import Hints
-from sniffer.diagnosis.survey import Survey
-from sniffer.events import Chunk, Cut, Event, Gap, Idle, Marker, Stamped, singly
+from sniffer.events import Batch, Gap, Idle, Marker, Piece
 from sniffer.filter.selection import Selection
 from sniffer.formats.exported_pdu import Settings
 from sniffer.formats.writer import Writer
@@ -17,6 +16,7 @@ from sniffer.source import Source
 from sniffer.tally import Tally
 
 if TYPE_CHECKING:
+    from sniffer.diagnosis.survey import Survey
     from sniffer.recording.unframed import Unframed
 
 
@@ -35,8 +35,11 @@ class Session:
         self.devices = pipeline.devices
         self.writer: Writer | None = None
         self.tally = Tally()
-        # A live bus is diagnosed as it is heard. A file is when the user asks.
-        self.survey = Survey() if source.is_live else None
+        self.survey: Survey | None = None
+        if source.is_live:  # a file is diagnosed only when the user asks
+            from sniffer.diagnosis import survey
+
+            self.survey = survey.Survey()
         self.hints = Hints()
         self._say = say
         self._pipeline = pipeline
@@ -74,28 +77,28 @@ class Session:
     def batches(self) -> Generator[list[Record], None, None]:
         """The records that pass the filter."""
         try:
-            with closing(self.source.events()) as events:
-                for batch in self._pipeline.run(self._watched(events)):
+            with closing(self.source.batches()) as batches:
+                for batch in self._pipeline.run(self._watched(batches)):
                     yield self._take(batch, self._selection.select(batch) if self._selection else batch)
                     if self._remaining == 0:
                         return
-            if self.survey and not self.source.is_live:  # a port's own setting may be what is wrong
-                self.survey.set_parity_errors(self.source.driver_errors.get("parity", 0))
             yield self._take([], self._selection.flush() if self._selection else [])
         finally:
+            if self.survey:  # on a port, its own setting may be why the parity is wrong
+                self.survey.finish(0 if self.source.is_live else self.source.driver_errors.get("parity", 0))
             self.source.close()
             if self.writer:
                 self.writer.close(self.tally.time_error)
 
-    def _watched(self, events: Iterable[Event]) -> Iterable[Event]:
+    def _watched(self, batches: Iterable[Batch]) -> Iterable[Batch]:
         if self._duration is not None:
-            events = _for_duration(events, self._duration, is_live=self.source.is_live)
+            batches = _for_duration(batches, self._duration, is_live=self.source.is_live)
         if self.writer and self.source.is_live:
             from sniffer.recording.unframed import Unframed
 
             self._unframed = Unframed(self.source.line)
-            events = self._unframed.watch(events)
-        return events
+            batches = self._unframed.watch(batches)
+        return batches
 
     def _take(self, heard: list[Record], shown: list[Record]) -> list[Record]:
         if self._remaining is not None:
@@ -122,20 +125,14 @@ class Session:
         return shown
 
 
-def _for_duration(events: Iterable[Event], duration: int, *, is_live: bool) -> Iterator[Event]:
+def _for_duration(batches: Iterable[Batch], duration: int, *, is_live: bool) -> Iterator[Batch]:
     """In a file, an `Idle` only ends a wait, and may lie beyond the frames that follow it."""
     deadline = None
-    for run in events:
-        last = run[-1] if isinstance(run, list) else None
-        if isinstance(last, Chunk) and last.time is not None and deadline is not None and last.time <= deadline:
-            yield run
-            continue
-        for event in singly([run]):
-            time = event.start if isinstance(event, Cut) else None
-            if isinstance(event, Chunk | Stamped | Gap) or (is_live and isinstance(event, Idle)):
-                time = event.time
-            if time is not None:
-                deadline = time + duration if deadline is None else deadline
-                if time > deadline:
+    for batch in batches:
+        for at, event in enumerate(batch):
+            if (isinstance(event, Piece | Gap) or (is_live and isinstance(event, Idle))) and event.time is not None:
+                deadline = event.time + duration if deadline is None else deadline
+                if event.time > deadline:
+                    yield batch[:at]
                     return
-            yield event
+        yield batch

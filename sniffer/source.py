@@ -3,7 +3,7 @@
 from collections.abc import Generator, Mapping
 from typing import Protocol
 
-from sniffer.events import Event
+from sniffer.events import Batch
 from sniffer.line import Line
 
 
@@ -21,9 +21,9 @@ class Source(Protocol):
     def progress(self) -> float | None:
         """How much of it has been read, from 0 to 1; None where there is no known end."""
 
-    def events(self) -> Generator[Event, None, None]: ...
+    def batches(self) -> Generator[Batch, None, None]: ...
 
     def stop(self) -> None:
-        """Make `events` end once all that was heard is handed over. Safe from a signal handler or a thread."""
+        """Make `batches` end once all that was heard is handed over. Safe from a signal handler or a thread."""
 
     def close(self) -> None: ...

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from dissectors.modbus.functions import EXCEPTION_LENGTH
-from sniffer.events import CORRUPT, NOISE, Gap
+from dissectors.modbus.matching import CORRUPT, NOISE
+from sniffer.events import Gap
 from sniffer.records import Frame, NoResponse, Record
 
 

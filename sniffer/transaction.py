@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from dissectors.modbus.access import Span, read_span, write_span
+from dissectors.modbus.matching import Kind
 from dissectors.notes import Note
 from dissectors.values import Value
-from sniffer.events import Kind
 from sniffer.records import Frame
 
 

@@ -48,6 +48,20 @@ def main_span(request: bytes) -> Span | None:
     return read_span(request) or write_span(request)
 
 
+def poll_key(request: bytes) -> bytes:
+    """The bytes that make a poll. They hold the unit, the function and the addresses, but no values."""
+    function = FUNCTIONS.get(request[1])
+    return request[
+        : 2
+        if function is None
+        else 4
+        if function.request is function.response
+        else 10
+        if function.reads and function.writes
+        else 6
+    ]
+
+
 def data_written(request: bytes) -> Data | None:
     span = write_span(request)
     if span is None:

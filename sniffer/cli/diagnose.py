@@ -54,15 +54,15 @@ def diagnose(
     source = FileSource(files, console.say, chosen.given)
     devices.assign_saved(source.devices)
     pipeline = Pipeline(source.line, devices=devices)
-    with closing(source), on_stop_signal(source.stop), closing(source.events()) as events:
+    with closing(source), on_stop_signal(source.stop), closing(source.batches()) as batches:
         try:
-            for batch in with_progress(pipeline.run_in_bulk(events), source):
+            for batch in with_progress(pipeline.run(batches), source):
                 survey.add(batch, has_buses=pipeline.has_buses)
         except SnifferError as error:
-            if not any(stats.bytes for stats in survey.sites.values()):
+            if not any(site.stats.bytes for site in survey.sites()):
                 raise
             failure = error  # what came before the damage is still worth a diagnosis
-    survey.set_parity_errors(source.driver_errors.get("parity", 0))
+    survey.finish(source.driver_errors.get("parity", 0))
     diagnosis = Diagnosis.of(source.name, source.line, survey)
     if html is not None:
         _write_page(html, diagnosis)

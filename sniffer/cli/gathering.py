@@ -20,9 +20,9 @@ def gathered(
     """The captures' name and their units. What came before any damage is used, and the damage is raised after."""
     gatherer, failure = Gatherer(unit, bus), None
     source = FileSource(files, console.say, options.given)
-    with closing(source), on_stop_signal(source.stop), closing(source.events()) as events:
+    with closing(source), on_stop_signal(source.stop), closing(source.batches()) as batches:
         try:
-            for batch in with_progress(Pipeline(source.line).run(events), source):
+            for batch in with_progress(Pipeline(source.line).run(batches), source):
                 gatherer.add(batch)
         except SnifferError as error:
             if not gatherer.units:

@@ -1,16 +1,13 @@
-"""Records in, statistics and findings out. Everything is computed as a stream, in bounded memory.
+"""Records in, statistics and findings out: batch by batch in bounded memory, live and from files alike.
 
-survey        gives each bus of a capture its observer
-observer      follows one bus's records and keeps the statistics current
-routine       the short cut for a known poll that is answered in time
-quick         the observer that takes it
-modbus_tcp    the observer for a connection on which several requests may wait
-statistics    what is counted for the bus, each unit and each poll
+tabulator     turns records into tables
+table         one row a transaction, in numpy columns
+survey        hands each table to its site's statistics and causes, and folds their findings
+statistics    what the report shows and every cause may read; with it `units`, `polls`, `master` and `timeline`
+causes        one file for each cause
+finding       what a cause reports
+columns       counting and grouping in columns
 distribution  quantiles of a stream
-timeline      outcomes over time, at a resolution that coarsens as the capture grows
 damage        what kind of damage a frame has
-foreign       whether bytes without frames are another protocol
-finding       what a rule reports
-rules         one small function for each finding, and the order of root causes
 hints         what to tell the user during a live capture that yields nothing
 """

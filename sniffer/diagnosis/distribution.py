@@ -1,104 +1,98 @@
-"""Quantiles of a stream of durations, in bounded memory."""
+"""Quantiles of streams of durations, in bounded memory."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sniffer.diagnosis.columns import Column, column
 
 _SIGNIFICANT_BITS = 9  # so a quantile is within 0.4 % of a real sample
-# A bucket's key is its leading bits, above them the number of bits dropped. As a key, the bucket's own least value
-# would be slow: a dict tells numbers apart by their low bits first.
-_DROPPED = [max(0, bits - _SIGNIFICANT_BITS) for bits in range(128)]
-_KEY_BASES = [dropped << _SIGNIFICANT_BITS for dropped in _DROPPED]
+# A key is a group, the number of bits dropped from the value, and the bits that are left.
+_GROUP_SHIFT = _SIGNIFICANT_BITS + 6
+_LARGEST = np.iinfo(np.int64).max
 
 
-def _keys(values: Iterable[int]) -> list[int]:
-    dropped, bases = _DROPPED, _KEY_BASES
-    return [(value >> dropped[bits := value.bit_length()]) + bases[bits] for value in values]
-
-
-def _least_value(key: int) -> int:
-    dropped, leading = divmod(key, 1 << _SIGNIFICANT_BITS)
-    return leading << dropped
-
-
+@dataclass(frozen=True, slots=True)
 class Distribution:
-    """Samples wait in a list, and are sorted into buckets together: when they are asked about, or on `settle`.
-
-    Samples that belong to several distributions are added once, to a part that each of them includes.
-    """
-
-    __slots__ = ("_buckets", "_count", "_max", "_min", "_repeats", "parts", "waiting")
-
-    def __init__(self, *, repeats: bool = False) -> None:
-        """`repeats`: the same few values come again and again."""
-        self._buckets: Counter[int] = Counter()
-        self._count = self._min = self._max = 0
-        self._repeats = repeats
-        self.waiting: list[int] = []
-        self.parts = [self]
+    values: Column  # the least of each bucket, in order
+    counts: Column
+    count: int
+    min: int
+    max: int
 
     def __bool__(self) -> bool:
-        return any(part._count or part.waiting for part in self.parts)
-
-    def add(self, value: int) -> None:
-        self.waiting.append(value)
-
-    def settle(self) -> None:
-        """Whoever adds must call this now and then, to keep the memory bounded."""
-        if not (waiting := self.waiting):
-            return
-        counts = Counter(waiting) if self._repeats else None
-        low, high = max(0, min(counts or waiting)), max(counts or waiting)
-        self._min, self._max = min(low, self._min) if self._count else low, max(high, self._max)
-        self._count += len(waiting)
-        if counts:
-            for key, count in zip(_keys(max(0, value) for value in counts), counts.values(), strict=True):
-                self._buckets[key] += count
-        else:
-            self._buckets.update(_keys(waiting if low else [max(0, value) for value in waiting]))
-        waiting.clear()
+        return self.count > 0
 
     @property
-    def count(self) -> int:
-        return sum(part._count + len(part.waiting) for part in self.parts)
-
-    @property
-    def buckets(self) -> Counter[int]:
-        """The counts, by each bucket's least value."""
-        return Counter({_least_value(key): count for key, count in self._counts().items()})
-
-    @property
-    def min(self) -> int:
-        return min([part._min for part in self._settled_parts()], default=0)
-
-    @property
-    def max(self) -> int:
-        return max([part._max for part in self._settled_parts()], default=0)
+    def buckets(self) -> dict[int, int]:
+        return dict(zip(self.values.tolist(), self.counts.tolist(), strict=True))
 
     def quantile(self, share: float) -> int:
         """The least sample that this share of the samples does not exceed; 0 if there are none."""
-        needed, buckets = share * self.count, self._counts()
-        for key in sorted(buckets):
-            needed -= buckets[key]
-            if needed <= 0:
-                return max(_least_value(key), self.min)
-        return self.max
+        at = np.searchsorted(np.cumsum(self.counts), share * self.count)
+        return max(int(self.values[at]), self.min) if at < len(self.values) else self.max
 
     @property
     def median(self) -> int:
         return self.quantile(0.5)
 
     def count_below(self, limit: int) -> int:
-        return sum(count for value, count in self.buckets.items() if value < limit)
+        return int(self.counts[self.values < limit].sum())
 
-    def _counts(self) -> Counter[int]:
-        first, *others = self._settled_parts() or [self]
-        counts = first._buckets.copy() if others else first._buckets
-        for part in others:
-            counts.update(part._buckets)
-        return counts
 
-    def _settled_parts(self) -> list["Distribution"]:
-        for part in self.parts:
-            if part.waiting:
-                part.settle()
-        return [part for part in self.parts if part._count]
+class Distributions:
+    """One for each group, such as each unit."""
+
+    def __init__(self, groups: int = 256) -> None:
+        self._keys = self._counts = np.zeros(0, np.int64)
+        self._waiting: list[Column] = []
+        self._min, self._max = np.full(groups, _LARGEST), np.zeros(groups, np.int64)
+
+    def add(self, groups: Column, values: Column) -> None:
+        """A value below 0 is not known, and is left out."""
+        groups, values = groups[values >= 0], values[values >= 0]
+        if len(values):
+            np.minimum.at(self._min, groups, values)
+            np.maximum.at(self._max, groups, values)
+            dropped = np.maximum(np.frexp(values)[1].astype(np.int64) - _SIGNIFICANT_BITS, 0)
+            self._waiting.append(groups << _GROUP_SHIFT | dropped << _SIGNIFICANT_BITS | values >> dropped)
+            if sum(map(len, self._waiting)) > 2 * len(self._keys) or len(self._waiting) > 64:
+                self._settle()
+
+    def add_each(self, samples: Sequence[tuple[int, int | None]]) -> None:
+        self.add(
+            column([group for group, _ in samples]), column([-1 if value is None else value for _, value in samples])
+        )
+
+    def __getitem__(self, group: int) -> Distribution:
+        self._settle()
+        start, stop = np.searchsorted(self._keys, [group << _GROUP_SHIFT, group + 1 << _GROUP_SHIFT])
+        return _distribution(self._keys[start:stop], self._counts[start:stop], self._min[group], self._max[group])
+
+    @property
+    def all(self) -> Distribution:
+        self._settle()
+        keys, counts = summed(self._keys % 2**_GROUP_SHIFT, self._counts)
+        return _distribution(keys, counts, self._min.min(), self._max.max())
+
+    def _settle(self) -> None:
+        if self._waiting:
+            keys, counts = np.unique(np.concatenate(self._waiting), return_counts=True)
+            self._keys, self._counts = summed(np.append(self._keys, keys), np.append(self._counts, counts))
+            self._waiting.clear()
+
+
+def summed(keys: Column, counts: Column) -> tuple[Column, Column]:
+    """Each key once, in order, with the sum of its counts."""
+    if not len(keys):
+        return keys, counts
+    order = np.argsort(keys, kind="stable")
+    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    return keys[order][firsts], np.add.reduceat(counts[order], firsts)
+
+
+def _distribution(keys: Column, counts: Column, low: int, high: int) -> Distribution:
+    dropped, leading = np.divmod(keys % 2**_GROUP_SHIFT, 2**_SIGNIFICANT_BITS)
+    count = int(counts.sum())
+    return Distribution(leading << dropped, counts, count, int(low) if count else 0, int(high))

@@ -1,12 +1,14 @@
-"""What a rule reports, and the helpers that keep its sentences and figures alike."""
+"""What a cause reports, and the helpers that keep its sentences and figures alike."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from sniffer.line import MILLISECOND
 from sniffer.records import Frame
+
+MOST_EXAMPLES = 5
 
 
 class Severity(StrEnum):
@@ -23,10 +25,30 @@ class Finding:
     text: str  # one sentence, with its numbers
     advice: str
     frames: Sequence[Frame]
-    numbers: dict[str, int | float] = field(default_factory=dict)  # the same numbers, for scripts
-    # Is that other finding only a consequence of this one?
-    explains: Callable[["Finding"], bool] = lambda other: False
+    numbers: Mapping[str, int]  # the same numbers, for scripts
     symptoms: list["Finding"] = field(default_factory=list)
+
+    @property
+    def is_fault(self) -> bool:
+        return self.severity is not Severity.INFO
+
+
+@dataclass(slots=True)
+class Sightings:
+    """How often something happened, with the first few frames that show it."""
+
+    count: int = 0
+    examples: list[Frame] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return self.count > 0
+
+    def add(self, frame: Frame) -> None:
+        self.extend((frame,))
+
+    def extend(self, frames: Sequence[Frame]) -> None:
+        self.count += len(frames)
+        self.examples += frames[: MOST_EXAMPLES - len(self.examples)]
 
 
 def severity_of(count: int, total: int) -> Severity:
@@ -40,6 +62,10 @@ def share(count: int, total: int, what: str) -> str:
     """Such as "3 of 40 requests (7.5 %)"."""
     percent = 100 * count / max(total, count, 1)
     return f"{count} of {max(total, count)} {what} ({percent:.{0 if percent >= 10 else 1 if percent >= 0.1 else 3}f} %)"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def in_ms(duration: int) -> int:

@@ -1,67 +1,71 @@
-"""The statistics of a capture that may hold several buses: one set for each site, one observer for each bus."""
+"""The diagnosis of a capture that may hold several buses: records in, statistics and findings for each site out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-from sniffer.diagnosis.modbus_tcp import ModbusTcpObserver
-from sniffer.diagnosis.observer import Observer
-from sniffer.diagnosis.quick import QuickObserver
+from sniffer.diagnosis.causes import CAUSES
+from sniffer.diagnosis.causes.cause import Cause
+from sniffer.diagnosis.finding import Finding, Severity
 from sniffer.diagnosis.statistics import BusStats
-from sniffer.events import ONLY_BUS, Bus, Marker
-from sniffer.exchanges import Paired, records_in
-from sniffer.records import Frame, Record, bus_of
+from sniffer.diagnosis.table import Table
+from sniffer.diagnosis.tabulator import Tabulator
+from sniffer.events import ONLY_BUS
+from sniffer.records import Record
 
-MOST_SITES = 256
-_MOST_OBSERVERS = 1024
+
+class Site:
+    """A serial bus, or a server with all the connections to it."""
+
+    def __init__(self, name: str, *, is_network: bool = False) -> None:
+        self.name, self.is_network = name, is_network
+        self.stats = BusStats()
+        self._causes: dict[type[Cause], Cause] = {}
+        self._causes.update({cause: cause(self.stats, self._causes) for cause in CAUSES})
+
+    def add(self, table: Table) -> None:
+        self.stats.add(table)
+        for cause in self._causes.values():
+            cause.add(table)
+
+    def findings(self) -> list[Finding]:
+        """The root causes, gravest first, each with its symptoms."""
+        roots: list[tuple[Cause, Finding]] = []
+        for cause in self._causes.values():
+            for finding in cause.findings():
+                deeper = (root for its, root in roots if root.is_fault and its.explains(root, finding))
+                if root := next(deeper, None):
+                    root.symptoms.append(finding)
+                    root.severity = min(root.severity, finding.severity, key=list(Severity).index)
+                else:
+                    roots.append((cause, finding))
+        return sorted((root for _, root in roots), key=lambda root: list(Severity).index(root.severity))
+
+    def is_healthy(self, findings: list[Finding]) -> bool | None:
+        """None where too little was heard to say."""
+        if any(finding.is_fault for finding in findings):
+            return False
+        return True if any(unit.answers for unit in self.stats.units) else None
 
 
 class Survey:
     def __init__(self) -> None:
-        self._only = QuickObserver()
-        self._sites = {ONLY_BUS.site: self._only.stats}
-        self._observers: dict[Bus, Observer] = {}
-        self.network_sites: set[str] = set()
-        self.unlisted_frames = 0  # beyond MOST_SITES
+        self.tabulator = Tabulator()
+        self._sites = {ONLY_BUS.site: Site(ONLY_BUS.site)}
 
-    @property
-    def sites(self) -> dict[str, BusStats]:
-        """Those that were heard, by name; never none."""
-        heard = {name: stats for name, stats in self._sites.items() if stats.bytes}
-        return heard or {ONLY_BUS.site: self._only.stats}
+    def add(self, records: list[Record], *, has_buses: bool = True) -> None:
+        self.add_tables(self.tabulator.add(records, has_buses=has_buses))
 
-    def add(self, records: Sequence[Paired], *, has_buses: bool = True) -> None:
-        if not has_buses:
-            self._only.add(records)
-            return
-        for record in records_in(records):
-            if not isinstance(record, Marker):
-                bus = bus_of(record)
-                if observer := self._observer_of(bus):
-                    self._add(observer, record, bus)
-                else:
-                    self.unlisted_frames += isinstance(record, Frame)
+    def add_tables(self, tables: Iterable[Table]) -> None:
+        for table in tables:
+            if table.site not in self._sites:
+                self._sites[table.site] = Site(table.site, is_network=table.is_network)
+            self._sites[table.site].add(table)
 
-    def set_parity_errors(self, count: int) -> None:
-        self._only.stats.parity_errors = count
+    def finish(self, parity_errors: int = 0) -> None:
+        """No more records will come, so the transactions that are still open count too."""
+        self.add_tables(self.tabulator.finish())
+        self._sites[ONLY_BUS.site].stats.parity_errors = parity_errors
 
-    def _add(self, observer: Observer, record: Record, bus: Bus) -> None:
-        stats = observer.stats
-        heard_for = stats.heard_for
-        observer.add((record,))
-        if bus.server and isinstance(record, Frame) and record.end is not None and stats.start is not None:
-            stats.heard_for = max(heard_for, record.end - stats.start)  # its connections overlap, or have pauses
-
-    def _observer_of(self, bus: Bus) -> Observer | None:
-        if bus == ONLY_BUS:
-            return self._only
-        observer = self._observers.pop(bus, None)
-        if observer is None:
-            if bus.site not in self._sites and len(self._sites) > MOST_SITES:
-                return None
-            stats = self._sites.setdefault(bus.site, BusStats())
-            observer = ModbusTcpObserver(stats) if bus.is_modbus_tcp else Observer(stats)
-            if bus.server:
-                self.network_sites.add(bus.site)
-            if len(self._observers) >= _MOST_OBSERVERS:
-                del self._observers[next(iter(self._observers))]
-        self._observers[bus] = observer
-        return observer
+    def sites(self) -> list[Site]:
+        """Those that were heard so far; never none."""
+        self.add_tables(self.tabulator.take())
+        return [site for site in self._sites.values() if site.stats.bytes] or [self._sites[ONLY_BUS.site]]

@@ -1,48 +1,38 @@
 """Outcomes over time. When the capture outgrows the slots, each pair of slots becomes one."""
 
-from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from sniffer.diagnosis.columns import Column
+from sniffer.diagnosis.distribution import summed
+from sniffer.diagnosis.table import Outcome
 
 SLOTS = 240
+NO_UNIT = 256
+_PER_SLOT = (NO_UNIT + 1) * len(Outcome)
 
 
 class Timeline:
-    def __init__(self, usual: str) -> None:
+    def __init__(self) -> None:
         self.slot_width = 1  # in the unit of the positions: nanoseconds, or frames where there are no times
-        self.used = 0
-        self._counts: Counter[tuple[int | None, int, str]] = Counter()
-        # The units that had the usual outcome in the open slot. They are counted together.
-        self.usual_units: list[int] = []
-        self.open_slot = range(0)  # its positions
-        self._usual = usual
+        self._keys = self._counts = np.zeros(0, np.int64)
 
     @property
-    def counts(self) -> Counter[tuple[int | None, int, str]]:
-        """By unit, slot and outcome."""
-        self.settle()
-        return self._counts
+    def used(self) -> int:
+        return int(self._keys[-1]) // _PER_SLOT + 1 if len(self._keys) else 0
 
-    def add(self, unit: int | None, position: int, outcome: str) -> None:
-        if position not in self.open_slot:
-            self.open(position)
-        self._counts[unit, position // self.slot_width, outcome] += 1
+    def add(self, units: Column, positions: Column, outcomes: Column) -> None:
+        slots, rest = np.divmod(self._keys, _PER_SLOT)
+        while positions.max(initial=0) >= SLOTS * self.slot_width:
+            self.slot_width *= 2
+            slots //= 2
+        keys = np.maximum(positions, 0) // self.slot_width * _PER_SLOT + units * len(Outcome) + outcomes
+        keys, counts = np.unique(keys, return_counts=True)
+        self._keys, self._counts = summed(np.append(slots * _PER_SLOT + rest, keys), np.append(self._counts, counts))
 
-    def open(self, position: int) -> range:
-        self.settle()
-        while position >= SLOTS * self.slot_width:
-            self._coarsen()
-        slot = position // self.slot_width
-        self.used = max(self.used, slot + 1)
-        self.open_slot = range(slot * self.slot_width, (slot + 1) * self.slot_width)
-        return self.open_slot
-
-    def settle(self) -> None:
-        if self.usual_units:
-            for unit, count in Counter(self.usual_units).items():
-                self._counts[unit, self.open_slot.start // self.slot_width, self._usual] += count
-            self.usual_units.clear()
-
-    def _coarsen(self) -> None:
-        merged: Counter[tuple[int | None, int, str]] = Counter()
-        for (unit, slot, outcome), count in self._counts.items():
-            merged[unit, slot // 2, outcome] += count
-        self._counts, self.slot_width, self.used = merged, 2 * self.slot_width, (self.used + 1) // 2
+    def counts(self) -> Iterator[tuple[int, int, Outcome, int]]:
+        """Unit, slot, outcome and count."""
+        for key, count in zip(self._keys.tolist(), self._counts.tolist(), strict=True):
+            slot, rest = divmod(key, _PER_SLOT)
+            yield rest // len(Outcome), slot, Outcome(rest % len(Outcome)), count

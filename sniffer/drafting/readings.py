@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dissectors.modbus.access import Data, Span, data_read, data_written, read_span, write_span
+from dissectors.modbus.matching import Kind
 from sniffer.errors import SnifferError
-from sniffer.events import SERIAL, Kind, bus_pattern
+from sniffer.events import SERIAL, bus_pattern
 from sniffer.records import Frame, Record
 
 MOST_UNITS = 512

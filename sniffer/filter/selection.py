@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sniffer.events import Gap, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Gap
 from sniffer.filter.parser import Filter
 from sniffer.records import Frame, NoResponse, Record
 from sniffer.transaction import Transaction

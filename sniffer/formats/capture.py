@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from io import BufferedReader
+from itertools import repeat
 from typing import NamedTuple, Never
 
-from sniffer.events import Event
+from sniffer.events import Batch, Stamped, many
 from sniffer.line import Line
 
 # A reader that cannot stream gets a pipe or a gzip as a temporary file of at most this size.
@@ -15,7 +16,7 @@ MAX_SPOOL = 2**31
 
 
 class DamagedFile(Exception):
-    """Raised by `Capture.events` after all that could be read. The message does not name the file."""
+    """Raised by `Capture.batches` after all that could be read. The message does not name the file."""
 
 
 class CutOffFile(DamagedFile):
@@ -67,7 +68,7 @@ class Opened:
 
 @dataclass(slots=True)
 class Capture:
-    events: Iterator[Event]
+    batches: Iterator[Batch]
     line: Line | None = None  # where the file states or shows it
     is_timed: bool = True
     devices: Mapping[int, str] = field(default_factory=dict)
@@ -98,6 +99,11 @@ class PacketRun(NamedTuple):
     link_type: int
     interface: str
     tick: int
+
+    def stamped(self, header: int = 0) -> list[Stamped]:
+        """Each as the bytes after a header of this size."""
+        frames = [record[header:] for record in self.records]
+        return many(Stamped, zip(self.times, frames, repeat(True), repeat(None), repeat(self.tick)))
 
     def packets(self) -> list[Packet]:
         return [Packet(time, data, *self[2:]) for time, data in zip(self.times, self.records, strict=True)]

@@ -12,7 +12,7 @@ from itertools import accumulate, chain, repeat
 from typing import NamedTuple
 
 from dissectors.encoding import encoding_of
-from sniffer.events import Chunk, Gap
+from sniffer.events import Batch, Chunk, Gap, many
 from sniffer.formats.capture import Capture, CutOffFile, DamagedFile, Opened, raising
 from sniffer.formats.unreadable import Unreadable
 from sniffer.framing.pace import measure_line, outruns
@@ -40,27 +40,22 @@ def recognizes(head: bytes) -> bool:
 
 
 def read(opened: Opened) -> Capture:
-    events = _Rows().events(_blocks(opened.stream))
-    sample: list[list[Chunk] | Gap] = []
-    chunks: list[Chunk] = []
-    rows = size = 0
+    batches = _Rows().batches(_blocks(opened.stream))
+    sample: Batch = []
+    size = 0
     try:
-        for event in events:
-            sample.append(event)
-            if isinstance(event, Gap):
-                rows += 1
-            else:
-                chunks += event[: _PACE_SAMPLE_ROWS - rows]
-                rows += len(event)
-                size += sum(len(chunk.data) for chunk in event)
-            if rows >= _PACE_SAMPLE_ROWS or size > _PACE_SAMPLE_BYTES:
+        for batch in batches:
+            sample += batch
+            size += sum(len(chunk.data) for chunk in batch if isinstance(chunk, Chunk))
+            if len(sample) >= _PACE_SAMPLE_ROWS or size > _PACE_SAMPLE_BYTES:
                 break
     except DamagedFile as error:
         if not size and not isinstance(error, CutOffFile):
             raise
-        events = raising(error)
+        batches = raising(error)
+    chunks = [chunk for chunk in sample[:_PACE_SAMPLE_ROWS] if isinstance(chunk, Chunk)]
     del chunks[bisect_right(list(accumulate(len(chunk.data) for chunk in chunks)), _PACE_SAMPLE_BYTES) + 1 :]
-    return Capture(chain(sample, events), measure_line(chunks), outruns=partial(outruns, chunks))
+    return Capture(chain([sample], batches), measure_line(chunks), outruns=partial(outruns, chunks))
 
 
 def dump(chunks: Iterable[Chunk]) -> Iterator[str]:
@@ -104,24 +99,22 @@ class _Rows:
         self._latest: int | None = None
         self._unreadable = Unreadable("a time and hex bytes")
 
-    def events(self, blocks: Iterator[tuple[int, str]]) -> Iterator[list[Chunk] | Gap]:
+    def batches(self, blocks: Iterator[tuple[int, str]]) -> Iterator[Batch]:
         header = None
         for number, text in blocks:
             while text and header is None:
                 line, _, text = text.partition("\n")
                 number, header = number + 1, _header(line)
             if header and text:
-                chunks = self._by_columns(text, header)
-                yield from [chunks] if chunks else self._by_rows(number, text, header)
+                yield [*(self._by_columns(text, header) or self._by_rows(number, text, header))]
         if header is None:
             raise DamagedFile("it has no header row `time,hex`")
         if self._unreadable.first and self._latest is None:
             raise DamagedFile(f"{self._unreadable.first}; no row could be read (times are in seconds)")
         self._unreadable.check()
 
-    def _by_rows(self, first: int, text: str, header: _Header) -> Iterator[list[Chunk] | Gap]:
+    def _by_rows(self, first: int, text: str, header: _Header) -> Iterator[Chunk | Gap]:
         delimiter, time_at, hex_at, width = header
-        chunks: list[Chunk] = []
         for number, line in enumerate(text.removesuffix("\n").split("\n"), first):
             chunk = gap = None
             try:
@@ -135,13 +128,8 @@ class _Rows:
                     gap = self._unreadable.add(number, line, self._latest, is_ended=text.endswith("\n"))
             else:
                 self._latest = time
-            if gap:
-                yield from (chunks, gap) if chunks else (gap,)
-                chunks = []
-            if chunk:
-                chunks.append(chunk)
-        if chunks:
-            yield chunks
+            if event := gap or chunk:
+                yield event
 
     def _by_columns(self, text: str, header: _Header) -> list[Chunk] | None:
         """A short cut that gives what `_by_rows` gives, for lines that are all good rows. None for any others."""
@@ -158,8 +146,7 @@ class _Rows:
         except (ValueError, ArithmeticError):
             return None
         self._latest = times[-1]
-        # Chunk's own constructor is written in Python, and takes twice as long.
-        return list(map(tuple.__new__, repeat(Chunk), zip(times, data, repeat(False))))
+        return many(Chunk, zip(times, data, repeat(False)))
 
 
 def _time_column(cells: list[str]) -> list[int]:

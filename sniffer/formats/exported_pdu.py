@@ -15,7 +15,8 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from sniffer.events import NOISE, ONLY_BUS, Bus, Gap, Idle, Kind, Marker
+from dissectors.modbus.matching import NOISE, Kind
+from sniffer.events import ONLY_BUS, Bus, Gap, Idle, Marker
 from sniffer.formats.capture import Packet
 from sniffer.framing.exact import VIOLATIONS
 from sniffer.line import SECOND, Line

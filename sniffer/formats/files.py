@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from io import BufferedReader
 
 from sniffer.errors import SnifferError
-from sniffer.events import ONLY_BUS, Event
+from sniffer.events import ONLY_BUS, Batch
 from sniffer.formats.capture import Capture, CutOffFile, DamagedFile, Given, Opened
 from sniffer.formats.detect import FORMATS, detect
 from sniffer.formats.stream import STANDARD_INPUT, Input
@@ -51,7 +51,7 @@ class FileSource:
         done = capture.progress() * size if capture and capture.progress else opened.bytes_read if opened else 0
         return (sum(sizes[: self._position]) + min(done, size)) / sum(sizes)
 
-    def events(self) -> Generator[Event, None, None]:
+    def batches(self) -> Generator[Batch, None, None]:
         line = self.line
         was_timed = False
         problems = []
@@ -62,11 +62,11 @@ class FileSource:
                 self._say(f"{_name_of(path)}: {title}, {capture.found or self._describe_line(capture)}")
                 # A dump that was split into files is joined again. Times of different files cannot be.
                 if position:
-                    yield ONLY_BUS
+                    yield [ONLY_BUS]
                     if capture.is_timed or was_timed or self._line_of(capture) != line:
-                        yield (line := self._line_of(capture))
+                        yield [line := self._line_of(capture)]
                 was_timed = capture.is_timed
-                yield from capture.events
+                yield from capture.batches
                 self._check_packing()
             except (DamagedFile, OSError, SnifferError) as error:
                 if self._is_stopped:

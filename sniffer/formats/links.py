@@ -7,7 +7,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from sniffer.events import ONLY_BUS, Bus, Chunk, Closed, Cut, Event, Gap, Stamped, singly
+from sniffer.events import ONLY_BUS, Batch, Bus, Chunk, Closed, Cut, Event, Gap, Stamped
 from sniffer.formats import exported_pdu, serial_links, unpacking
 from sniffer.formats.capture import Capture, CutOffFile, DamagedFile, NothingUsable, Packet, PacketRun, raising
 from sniffer.line import Line
@@ -105,7 +105,7 @@ def unpack(items: Iterator[Packet | PacketRun], container: Container | None = No
         capture.devices = unpacker.devices
     if unpacker.bus.server:  # a network has no line settings
         capture.found = f"network traffic, beginning with {unpacker.bus.server}"
-    capture.events = router.events(packets.rest())
+    capture.batches = router.batches(packets.rest())
     return capture
 
 
@@ -123,10 +123,10 @@ def _look_ahead(packets: _Packets, capture: Capture, settings: Mapping[str, expo
     has_ended = router.prefetch(chain(sample, packets), len(sample))
     if has_ended and not router.out:
         router.conclude()
-    capture.events = router.events(packets.rest())
+    capture.batches = router.batches(packets.rest())
     capture.is_timed = any(_time_of(event) for event in router.out) or any(packet.time for packet in sample)
     if not capture.is_timed:
-        capture.events = map(_without_time, singly(capture.events))
+        capture.batches = (list(map(_without_time, batch)) for batch in capture.batches)
     capture.found = router.found()
     return capture
 
@@ -171,24 +171,22 @@ class _Router:
         self._finish()
         return True
 
-    def events(self, packets: Iterator[Packet | PacketRun]) -> Iterator[Event]:
-        out = self.out
+    def batches(self, packets: Iterator[Packet | PacketRun]) -> Iterator[Batch]:
         if not self._has_ended:
+            batch, self.out = self.out, []
+            yield batch
             try:
-                yield from out
-                out.clear()
                 for packet in packets:
                     if isinstance(packet, PacketRun):
                         self._feed_run(packet)
                     else:
                         self.feed(packet)
-                    if out:
-                        yield from out
-                        out.clear()
+                    batch, self.out = self.out, []
+                    yield batch
             except DamagedFile as error:
                 self._damage = error
             self._finish()
-        yield from out
+        yield self.out
         self.conclude()
 
     def conclude(self) -> None:
@@ -243,12 +241,12 @@ class _Router:
         if self._traffic:
             self._traffic.finish()
 
-    def _emit(self, bus: Bus, event: Event) -> None:
+    def _emit(self, bus: Bus, *events: Event) -> None:
         if bus is not self._bus and bus != self._bus:
             self.out.append(bus)
-        self._bus = None if isinstance(event, Closed) else bus
+        self._bus = None if isinstance(events[-1], Closed) else bus
         self._has_events = True
-        self.out.append(event)
+        self.out += events
 
     def _reader_of(self, packet: Packet) -> Callable[[Packet], None]:
         link_type = packet.link_type
@@ -286,8 +284,8 @@ class _Router:
         finally:
             self._count = before + unpacker.count
 
-    def _emit_from(self, interface: str, bus: Bus, event: Event) -> None:
-        self._emit(bus._replace(name=": ".join(filter(None, (interface, bus.name)))), event)
+    def _emit_from(self, interface: str, bus: Bus, *events: Event) -> None:
+        self._emit(bus._replace(name=": ".join(filter(None, (interface, bus.name)))), *events)
 
     def _saw_line(self, line: Line) -> None:
         if self._capture.line is None or self._capture.line.is_assumed:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from io import BufferedReader
 
-from sniffer.events import Chunk, Event, Idle
+from sniffer.events import Batch, Chunk, Idle
 from sniffer.formats.capture import Capture, Opened
 
 _BLOCK = 16384
@@ -15,11 +15,10 @@ def recognizes(head: bytes) -> bool:
 
 
 def read(opened: Opened) -> Capture:
-    return Capture(_events(opened.stream), is_timed=False)
+    return Capture(_batches(opened.stream), is_timed=False)
 
 
-def _events(stream: BufferedReader) -> Iterator[Event]:
+def _batches(stream: BufferedReader) -> Iterator[Batch]:
     while data := stream.read1(_BLOCK):
-        yield Chunk(None, data)
-        if len(data) < _BLOCK:
-            yield Idle(None)  # a pipe may have nothing more for a while, so show what is certain
+        # A pipe may have nothing more for a while, so show what is certain.
+        yield [Chunk(None, data), *[Idle(None)] * (len(data) < _BLOCK)]

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from functools import partial
 from itertools import islice, permutations
 from struct import Struct
+from typing import NamedTuple
 
 from dissectors.modbus.crc import is_intact
-from sniffer.events import ONLY_BUS, Bus, Chunk, Event, Gap, Kind, Stamped, StampedRun
+from dissectors.modbus.matching import Kind, answers, direction_by_form
+from sniffer.events import ONLY_BUS, Bus, Chunk, Gap, Stamped
 from sniffer.formats.capture import Capture, Packet, PacketRun
 from sniffer.framing.pace import measure_line, outruns
 from sniffer.line import SECOND, STANDARD_BAUD_RATES, Line
-from sniffer.pairing.matching import answers, direction_by_form
 
 RTAC = 250
 LINK_TYPES = frozenset((*range(147, 163), RTAC))
@@ -26,26 +27,23 @@ _RTAC_SIDES = {1: 0, 3: 0, 2: 1, 4: 1}  # the start and end of Tx, and of Rx
 _RTAC_LOSSES = {5: "the RTAC lost data", 10: "the RTAC's serial port overflowed"}
 _RTAC_ERRORS = {7: "framing", 8: "parity"}
 _PACE_SAMPLE_BYTES = 2**16
-_CLOCK_STEP = SECOND // 2
 _FASTEST_CHARACTER = Line(STANDARD_BAUD_RATES[-1]).char_time
 _MOST_COMPARED = 8
 _FIRST_INTERFACE = "interface 0"
 
 
-class _Wire:
+class _Wire(NamedTuple):
     """One serial bus."""
 
-    def __init__(self, bus: Bus, are_reads: bool = False) -> None:
-        self.bus = bus
-        self.are_reads = are_reads
-        self.latest: int | None = None
+    bus: Bus
+    are_reads: bool = False
 
 
 class Ports:
     """The serial interfaces of a file."""
 
     def __init__(
-        self, sample: list[Packet], emit: Callable[[Bus, Event], None], capture: Capture, passed_over: Counter[str]
+        self, sample: list[Packet], emit: Callable[..., None], capture: Capture, passed_over: Counter[str]
     ) -> None:
         self._emit, self._capture, self._passed_over = emit, capture, passed_over
         self._wires: dict[str, tuple[_Wire, int | None]] = {}  # with the side that the interface is, if it is one
@@ -72,15 +70,9 @@ class Ports:
     def take_run(self, run: PacketRun) -> bool:
         """False if its packets must be looked at one by one."""
         wire, side = self._wires.get(run.interface, (None, None))
-        times, records = run.times, run.records
-        if wire is None or wire.latest is None or side is not None or run.link_type == RTAC:
+        if wire is None or side is not None or run.link_type == RTAC or not all(run.records):
             return False
-        if times[0] < wire.latest or times != sorted(times) or not all(records):
-            return False
-        wire.latest = times[-1]
-        self._emit(
-            wire.bus, list(map(Chunk, times, records)) if wire.are_reads else StampedRun(times, records, run.tick)
-        )
+        self._emit(wire.bus, *(map(Chunk, run.times, run.records) if wire.are_reads else run.stamped()))
         return True
 
     def found(self) -> list[str]:
@@ -111,9 +103,6 @@ class Ports:
             elif event in _RTAC_ERRORS:
                 self._capture.line_errors[_RTAC_ERRORS[event]] += 1
         if data:
-            if wire.latest is not None and (time or 0) < wire.latest - _CLOCK_STEP:
-                self._emit(wire.bus, Gap(time, "the time goes back"))
-            wire.latest = time
             self._emit(wire.bus, record if wire.are_reads else Stamped(time, data, True, side, packet.tick))
         if packet.missing:
             self._emit(wire.bus, Gap(time, SNAPPED, packet.missing))

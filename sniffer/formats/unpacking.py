@@ -8,25 +8,22 @@ from operator import itemgetter
 from typing import Any
 
 from dissectors.modbus.crc import is_intact
+from dissectors.modbus.matching import CORRUPT, NOISE, Kind
 from dissectors.notes import Note
 from sniffer.events import (
-    CORRUPT,
-    NOISE,
     ONLY_BUS,
     Bus,
     Closed,
     Concluded,
     Cut,
-    CutFields,
     Event,
     Gap,
     Idle,
-    Kind,
     Marker,
     Overdue,
     Profiles,
     Stamped,
-    StampedRun,
+    many,
 )
 from sniffer.formats import exported_pdu as pdu
 from sniffer.formats.capture import DamagedFile, PacketRun
@@ -50,7 +47,7 @@ class Unpacker:
     """The packets of one interface, as events."""
 
     def __init__(
-        self, emit: Callable[[Bus, Event], None], saw_line: Callable[[Line], None], described: pdu.Settings | None
+        self, emit: Callable[..., None], saw_line: Callable[[Line], None], described: pdu.Settings | None
     ) -> None:
         """`described` is what the interface says. Before version 3, only it and a file's first packet had settings."""
         self.devices: Mapping[int, str] = described.devices if described else {}  # those given for the whole file
@@ -61,7 +58,7 @@ class Unpacker:
         self._emit, self._saw_line = emit, saw_line
         self._heads: dict[bytes, _Head] = {}  # only those whose line and profile have been told, and still hold
         self._profiles: dict[tuple[str, int], str] = {}  # by site and unit
-        self._cuts: list[CutFields] = []
+        self._cuts: list[tuple[object, ...]] = []
         self._foreign_heads: set[bytes] = set()  # the tags that another program has put before RTU bytes
         self._foreign_size = 0
         self._is_concluded = False
@@ -72,7 +69,7 @@ class Unpacker:
         size = self._foreign_size
         if size and self._foreign_heads.issuperset(map(itemgetter(slice(size)), run.records)):
             self.count += len(run.times)
-            self._emit(ONLY_BUS, StampedRun(run.times, list(map(itemgetter(slice(size, None)), run.records)), run.tick))
+            self._emit(ONLY_BUS, *run.stamped(size))
             return
         try:
             self._read_packets(run)
@@ -110,7 +107,7 @@ class Unpacker:
         """The frames so far, and then this event."""
         if cuts := self._cuts:
             self.count += len(cuts)
-            self._emit(self.bus, cuts.copy())
+            self._emit(self.bus, *many(Cut, cuts))
             cuts.clear()
         if event is not None:
             self.bus = bus

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Protocol
 
-from sniffer.events import ONLY_BUS, Bus, Gap, Idle, Kind, Marker
+from dissectors.modbus.matching import Kind
+from sniffer.events import ONLY_BUS, Bus, Gap, Idle, Marker
 from sniffer.formats import exported_pdu, pcap, pcapng
 from sniffer.formats.block_file import STANDARD_OUTPUT as STANDARD_OUTPUT
 from sniffer.formats.block_file import BlockFile, unpacked_name

@@ -1,7 +1,5 @@
 """What the bus has shown so far, as far as it helps to cut the next frame."""
 
-import re
-from functools import lru_cache
 from operator import eq
 
 from dissectors.modbus.crc import LONGEST_COUNTED
@@ -12,9 +10,9 @@ from dissectors.modbus.functions import (
     FUNCTIONS,
     SHAPES,
     is_exception,
-    reply_length,
-    reply_start,
 )
+from dissectors.modbus.matching import asked
+from dissectors.modbus.search import STANDARD_CODES
 
 # What a UART makes of one short pulse: a start bit, some low bits, then the idle level.
 GLITCH_BYTES = frozenset({0x00, 0x80, 0xC0, 0xE0, 0xF0, 0xF8, 0xFC, 0xFE, 0xFF})
@@ -23,14 +21,6 @@ MAX_STRAYS = 2
 # After this many bytes without a frame, the line is probably not speaking Modbus.
 _LOST_AFTER = 1024
 _MOST_HEADERS = 4096
-
-# Function bytes that the standard defines, as sent or as refused.
-STANDARD_CODES = frozenset(code | bit for code in FUNCTIONS for bit in (0, EXCEPTION_BIT))
-STANDARD_CODE_PATTERN = re.compile(b"[%s]" % re.escape(bytes(sorted(STANDARD_CODES))))
-
-# A master repeats its requests.
-_reply_start = lru_cache(maxsize=4096)(reply_start)
-_reply_length = lru_cache(maxsize=4096)(reply_length)
 
 
 class Context:
@@ -68,19 +58,13 @@ class Context:
         # A copy may be a reply, an echo or a retry. Expecting one reply too many does no harm.
         if is_request:
             self.asked = frame
-            self.reply_start = _reply_start(frame)
+            self.reply_start = asked(frame).reply_start
         elif self.asked and unit == self.asked[0]:
             self.asked = self.reply_start = b""
 
     def is_habitual(self, frame: bytes) -> bool:
         """Has a frame with this header been on the bus before? Polls repeat, and chance does not."""
         return frame[:6] in self._headers or frame[:3] in self._headers
-
-    def saw_known_frames(self, count: int, asked: bytes) -> None:
-        """`saw_frame` for a run of frames from known units, which leaves `asked` waiting."""
-        self._frames += count
-        self._bytes_since_frame = 0
-        self.asked, self.reply_start = asked, asked and _reply_start(asked)
 
     def saw_damage(self, data: bytes, *, ends_at_silence: bool) -> None:
         if not self._bytes_since_frame and data[0] == 0:
@@ -90,10 +74,10 @@ class Context:
 
     def answers(self, data: bytes, at: int) -> bool:
         """Do the bytes here begin like the waiting request's reply, or its refusal?"""
-        asked = self.asked
-        if not asked or data[at] != asked[0]:
+        request = self.asked
+        if not request or data[at] != request[0]:
             return False
-        return data.startswith(self.reply_start, at) or data[at + 1] == asked[1] | EXCEPTION_BIT
+        return data.startswith(self.reply_start, at) or data[at + 1] == request[1] | EXCEPTION_BIT
 
     def resembles_reply(self, data: bytes, at: int) -> bool:
         """Like `answers`, with one byte allowed to be wrong."""
@@ -106,7 +90,7 @@ class Context:
 
     def reply_length(self) -> int:
         """The length of the waiting request's reply; 0 where the request does not give it."""
-        return _reply_length(self.asked) if self.asked else 0
+        return asked(self.asked).reply_length if self.asked else 0
 
     def claimed_lengths(self, data: bytes, at: int) -> list[int]:
         """How long a damaged frame that starts here should have been, the likeliest first."""

@@ -6,8 +6,9 @@ from operator import eq
 
 from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME
 from dissectors.modbus.functions import EXCEPTION_BIT
-from sniffer.events import Kind
-from sniffer.framing.context import GLITCH_BYTES, MAX_STRAYS, STANDARD_CODES, Context
+from dissectors.modbus.matching import Kind
+from dissectors.modbus.search import STANDARD_CODES
+from sniffer.framing.context import GLITCH_BYTES, MAX_STRAYS, Context
 from sniffer.framing.window import Window
 
 _SHORT_RECORD = 16

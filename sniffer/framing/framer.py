@@ -6,13 +6,11 @@ Rules:
 - `feed` decides only what later bytes cannot change. `idle` also decides what has waited too long.
 """
 
-from bisect import bisect_left
-from collections.abc import Iterator
-from itertools import accumulate
+from collections.abc import Iterable, Iterator, Sequence
 
 from dissectors.modbus.crc import MAX_FRAME
-from dissectors.modbus.functions import BROADCAST
-from sniffer.events import Chunk, Cut, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Chunk, Cut
 from sniffer.framing.context import GLITCH_BYTES, Context
 from sniffer.framing.damage import divide
 from sniffer.framing.plain import PlainFrames
@@ -23,7 +21,6 @@ from sniffer.line import Line
 
 # Bytes are cut a batch at a time, which spreads the cost of moving the window.
 _BATCH = 4096
-_TELLING_FRAMES = 4
 
 
 class Framer:
@@ -40,32 +37,19 @@ class Framer:
     def is_empty(self) -> bool:
         return not self._queue and not self._window.data
 
-    def feed(self, chunk: Chunk) -> list[Cut]:
-        if chunk.data:
-            self._queue.append(chunk)
-            self._queued += len(chunk.data)
-        if self._queued < _BATCH:
-            return []
-        self._window.now = None
-        return self._drain(keep=LOOKAHEAD)
+    @property
+    def waiting_request(self) -> bytes:
+        return self._context.asked
 
-    def feed_all(self, chunks: list[Chunk]) -> list[Cut]:
-        """The same as feeding each, down to where the batches end."""
-        if len(chunks) == 1:
-            return self.feed(chunks[0])
-        sizes = [len(chunk[1]) for chunk in chunks]
-        if 0 in sizes:
-            return self.feed_all([chunk for chunk in chunks if chunk.data])
-        totals = list(accumulate(sizes, initial=self._queued))  # the bytes before each chunk
+    def feed(self, chunks: Sequence[Chunk]) -> list[Cut]:
         cuts: list[Cut] = []
-        done = drained = 0
-        while (full := bisect_left(totals, drained + _BATCH)) < len(totals):
-            self._queue += chunks[done:full]
-            self._window.now = None
-            cuts += self._drain(keep=LOOKAHEAD)
-            done, drained = full, totals[full]
-        self._queue += chunks[done:]
-        self._queued = totals[-1] - drained
+        for chunk in chunks:
+            if size := len(chunk.data):
+                self._queue.append(chunk)
+                self._queued += size
+                if self._queued >= _BATCH:
+                    self._window.now = None
+                    cuts += self._drain(keep=LOOKAHEAD)
         return cuts
 
     def idle(self, now: int | None) -> list[Cut]:
@@ -80,22 +64,10 @@ class Framer:
         self._window.finished = False
         return cuts
 
-    def may_be_reply_start(self, data: bytes) -> bool:
-        """Could these bytes be the awaited reply, with its last 00 still to come?"""
-        context = self._context
-        return context.reply_length() == len(data) + 1 and data != context.asked and context.answers(data, 0)
-
-    def saw_frame(self, frame: bytes) -> None:
-        """Learn from a frame that needed no cutting. It follows all that was fed and flushed."""
-        self._context.saw_frame(frame)
-
-    def saw_frames(self, frames: list[bytes]) -> None:
-        """The same for many. Only the last few can bear on the waiting request."""
-        context, earlier = self._context, frames[:-_TELLING_FRAMES]
-        context.units.update({frame[0] for frame in earlier} - {BROADCAST})
-        context.saw_known_frames(len(earlier), context.asked)
-        for frame in frames[-_TELLING_FRAMES:]:
-            context.saw_frame(frame)
+    def saw_frames(self, frames: Iterable[bytes]) -> None:
+        """Learn from frames that needed no cutting. They follow all that was fed and flushed."""
+        for frame in frames:
+            self._context.saw_frame(frame)
 
     def _drain(self, keep: int) -> list[Cut]:
         if self.is_empty:
@@ -176,7 +148,7 @@ def intact_spans(data: bytes) -> Iterator[tuple[int, int]]:
     """The start and end of each intact frame in untimed bytes."""
     framer = Framer(Line())
     end = 0
-    for cut in framer.feed(Chunk(None, data)) + framer.flush():
+    for cut in framer.feed([Chunk(None, data)]) + framer.flush():
         start, end = end, end + len(cut.data)
         if cut.kind is None:
             yield start, end

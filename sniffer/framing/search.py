@@ -29,7 +29,8 @@ from dissectors.modbus.functions import (
     is_request_shape,
     reply_start,
 )
-from sniffer.framing.context import GLITCH_BYTES, MAX_STRAYS, STANDARD_CODES, Context
+from dissectors.modbus.search import STANDARD_CODES
+from sniffer.framing.context import GLITCH_BYTES, MAX_STRAYS, Context
 from sniffer.framing.sieve import Sieve
 from sniffer.framing.timing import Timing
 from sniffer.framing.window import Window

@@ -1,8 +1,11 @@
 """Framing by silence alone, as a device on the bus does it."""
 
+from collections.abc import Sequence
+
 from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME, is_intact
+from dissectors.modbus.matching import Kind
 from sniffer.errors import SnifferError
-from sniffer.events import Chunk, Cut, Kind
+from sniffer.events import Chunk, Cut
 from sniffer.framing.timing import Timing
 from sniffer.framing.window import Window
 from sniffer.line import Line
@@ -21,7 +24,10 @@ class StrictFramer:
     def is_empty(self) -> bool:
         return not self._window.data
 
-    def feed(self, chunk: Chunk) -> list[Cut]:
+    def feed(self, chunks: Sequence[Chunk]) -> list[Cut]:
+        return [cut for chunk in chunks for cut in self._add(chunk)]
+
+    def _add(self, chunk: Chunk) -> list[Cut]:
         if chunk.time is None:
             raise SnifferError("strict framing needs times, and this input has none; leave out --strict")
         if not chunk.data:
@@ -36,9 +42,6 @@ class StrictFramer:
             cuts.append(self._timing.cut(0, MAX_FRAME, Kind.NOISE))
             window.discard(MAX_FRAME)
         return cuts
-
-    def feed_all(self, chunks: list[Chunk]) -> list[Cut]:
-        return [cut for chunk in chunks for cut in self.feed(chunk)]
 
     def idle(self, now: int | None) -> list[Cut]:
         window = self._window

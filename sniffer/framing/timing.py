@@ -9,7 +9,8 @@ from bisect import bisect_left, bisect_right
 from collections import deque
 from operator import sub
 
-from sniffer.events import Chunk, Cut, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Chunk, Cut
 from sniffer.framing.exact import Exactness
 from sniffer.framing.window import Window
 from sniffer.line import MILLISECOND, Line
@@ -66,46 +67,19 @@ class Timing:
         self._update()
 
     def cut(self, start: int, end: int, kind: Kind | None) -> Cut:
-        """The bytes from `start` to `end` with their times. Call it in bus order."""
-        window = self._window
-        data, ends = window.data[start:end], window.ends
-        if not ends:
-            return _new(Cut, (data, kind, None, None, 0, None, ()))
-        first = bisect_right(ends, start)
-        last = bisect_left(ends, end, first)
-        pause = max(window.gaps[first + 1 : last + 1]) if last > first else 0
-        return self._timed_cut(data, kind, start, end, first, last, pause)
-
-    def cut_unbroken(self, frame: bytes, start: int, end: int) -> Cut | None:
-        """`cut` for an intact frame, unless `Window.silences` has one inside it. The two share their look-ups."""
-        window = self._window
-        if window.marks and window.silences(start, end):
-            return None
-        ends = window.ends
-        if not ends:
-            return _new(Cut, (frame, None, None, None, 0, None, ()))
-        first = bisect_right(ends, start)
-        if end <= ends[first]:
-            return self._timed_cut(frame, None, start, end, first, first, 0)
-        last = first + 1
-        if end <= ends[last]:
-            pause = window.gaps[last]
-        else:
-            last = bisect_left(ends, end, last)
-            pause = max(window.gaps[first + 1 : last + 1])
-        return None if pause > window.clear_gap else self._timed_cut(frame, None, start, end, first, last, pause)
-
-    def _timed_cut(
-        self, data: bytes, kind: Kind | None, start: int, end: int, first: int, last: int, pause: int
-    ) -> Cut:
-        """`first` and `last` are the reads that brought the bytes, and `pause` is the longest gap between those.
+        """The bytes from `start` to `end` with their times. Call it in bus order.
 
         This runs for every frame, so it compares where `min` and `max` would take three times as long.
         """
+        window, char_time, error = self._window, self._char_time, self.slack
+        data, ends, times = window.data[start:end], window.ends, window.times
+        if not ends:
+            return _new(Cut, (data, kind, None, None, 0, None, ()))
+        first = bisect_right(ends, start)  # the reads that brought the bytes
+        last = bisect_left(ends, end, first)
+        pause = max(window.gaps[first + 1 : last + 1]) if last > first else 0
         if self._exactness.is_exact:
             return self._exact_cut(data, kind, first, last, pause)
-        window, char_time, error = self._window, self._char_time, self.slack
-        ends, times = window.ends, window.times
         # No byte is read before it has arrived, so each read gives a latest possible start.
         began = times[first] - (ends[first] - start) * char_time
         if first == last:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import cycle
 from typing import NamedTuple, Protocol
 
-from sniffer.diagnosis import foreign
+from dissectors import foreign
 from sniffer.errors import SnifferError
 from sniffer.events import Chunk
 from sniffer.framing.framer import Framer
@@ -147,7 +147,7 @@ class Search:
                 self._heard_at = now
                 if len(trial.chunks) > 1:  # a silence across rates may only mean that one of them heard nothing
                     self._longest_silence = max(self._longest_silence, silence)
-            cuts = (framer.feed(trial.chunks[-1]) if data else []) + framer.idle(now)
+            cuts = (framer.feed(trial.chunks[-1:]) if data else []) + framer.idle(now)
             trial.frames += sum(cut.kind is None for cut in cuts)
             if trial.frames:  # one frame is unlikely to be chance, so the next is worth a long wait
                 if now - self._heard_at > _LONGEST_WAIT:

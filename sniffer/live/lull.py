@@ -4,10 +4,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME, is_intact
-from sniffer.events import Kind
+from dissectors.modbus.matching import Kind, answers, direction_by_form
 from sniffer.framing.context import MAX_STRAYS
 from sniffer.line import SECOND
-from sniffer.pairing.matching import answers, direction_by_form
 from sniffer.pairing.pairer import FIRST_WAIT
 
 _TAIL = 2 * MAX_FRAME + MAX_STRAYS

@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 
 from sniffer.errors import SnifferError
-from sniffer.events import Event
+from sniffer.events import Batch
 from sniffer.line import SECOND, Line
 from sniffer.live.messages import Message, Received, Request, decode, echo_text
 from sniffer.live.translator import Translator
@@ -62,9 +62,9 @@ class LiveSource:
         total = sum(count * opens for count, opens in echoes.items() if count)
         return f"{echo_text(total or None)}; the capture has a marker there, and a fault beside it may be rtusniff's"
 
-    def events(self) -> Generator[Event, None, None]:
+    def batches(self) -> Generator[Batch, None, None]:
         for batch in self._batches:
-            yield from self._translator.events(batch)
+            yield list(self._translator.events(batch))
         if not self._is_stopped:
             raise self._crash()
 

@@ -39,7 +39,7 @@ class Translator:
         time_of = self._clock.time_of
         # A step may come after any read.
         for run in [[read] for read in reads] if self._clock.is_far_off else [reads]:
-            yield [Chunk(time_of(stamp), data) for stamp, data in run]
+            yield from [Chunk(time_of(stamp), data) for stamp, data in run]
             self._lull.hear(run)
             self._now = run[-1][0]
             yield from self._step_if_due()

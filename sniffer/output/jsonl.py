@@ -8,8 +8,9 @@ import orjson
 from dissectors.encoding import valid_text
 from dissectors.modbus.access import main_span
 from dissectors.modbus.describe import identification
+from dissectors.modbus.matching import CORRUPT, ECHO, REQUEST, RESPONSE
 from dissectors.values import Value, number_text
-from sniffer.events import CORRUPT, ECHO, REQUEST, RESPONSE, Gap, Marker
+from sniffer.events import Gap, Marker
 from sniffer.line import MILLISECOND, SECOND
 from sniffer.output.jsonl_routine import RoutineLines
 from sniffer.records import Frame, NoResponse, Record, bus_of

@@ -14,8 +14,9 @@ from orjson import dumps
 
 from dissectors.modbus.access import Data
 from dissectors.modbus.functions import Table
+from dissectors.modbus.matching import REQUEST, RESPONSE
 from dissectors.values import Value
-from sniffer.events import ONLY_BUS, REQUEST, RESPONSE
+from sniffer.events import ONLY_BUS
 from sniffer.line import COARSE
 from sniffer.records import Frame, Record
 

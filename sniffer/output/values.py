@@ -6,8 +6,8 @@ import io
 from collections.abc import Iterable, Iterator
 
 from dissectors.modbus.access import Data, data_written
+from dissectors.modbus.matching import Kind
 from dissectors.values import Value, number_text, raw_values, reading_of
-from sniffer.events import Kind
 from sniffer.output.safe import spreadsheet_cell
 from sniffer.output.wording import date_text
 from sniffer.records import Frame, Record

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 from dissectors.modbus.access import main_span
 from dissectors.modbus.describe import span_text, summarize
+from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, RESPONSE
 from dissectors.values import Value, label_of, reading_of
-from sniffer.events import CORRUPT, ECHO, NOISE, RESPONSE, Gap, Marker
+from sniffer.events import Gap, Marker
 from sniffer.line import MILLISECOND, SECOND
 from sniffer.local_time import local_time
 from sniffer.output.safe import printable

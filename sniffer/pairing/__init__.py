@@ -1,9 +1,7 @@
 """Cuts in, numbered records out: who sent each frame, and which request it belongs to.
 
 pairer        pairs the frames: retries, late replies, missing replies
-routine       its short cut for a request that is answered at once
 direction     decides who sent a frame, from its form, the conversation and the time
-matching      what bytes alone say: their direction, and the request they answer
 conversation  the latest request, and the older ones that may still be answered
 hindsight     learns from how each exchange ended
 sides         learns which of a log's Tx and Rx is the master

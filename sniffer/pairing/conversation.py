@@ -3,9 +3,9 @@
 from collections import deque
 from dataclasses import dataclass
 
+from dissectors.modbus.matching import Asked, answers
 from sniffer.line import COARSE, SECOND
 from sniffer.pairing.habits import SIGHTINGS, Habits
-from sniffer.pairing.matching import answers
 from sniffer.pairing.sides import Sides
 from sniffer.records import Frame
 
@@ -20,6 +20,7 @@ class Exchange:
     """The latest request, and what has followed it."""
 
     request: Frame
+    asked: Asked
     last_end: int | None  # of the request or its echo
     is_open: bool = True  # neither answered nor given up
     reply: Frame | None = None

@@ -6,20 +6,32 @@ request decides, and the time tells a reply from an echo (sooner) and from a ret
 """
 
 from dissectors.modbus.functions import BROADCAST, FUNCTIONS, expects_reply, function_of, has_wide_count
-from sniffer.events import CORRUPT, ECHO, REQUEST, RESPONSE, Cut, CutFields, Kind
+from dissectors.modbus.matching import (
+    CORRUPT,
+    ECHO,
+    REQUEST,
+    RESPONSE,
+    Kind,
+    answers,
+    asked,
+    direction_by_form,
+    is_malformed,
+    is_near_copy,
+)
+from sniffer.events import Cut
 from sniffer.line import MILLISECOND, Line
 from sniffer.pairing.conversation import Conversation, Exchange, delay_of
-from sniffer.pairing.matching import answers, direction_by_form, is_malformed, is_near_copy
 from sniffer.records import Frame
 
 # No master retries this fast, however coarse the times are.
 SHORTEST_TIMEOUT = 20 * MILLISECOND
 # Masters pause for at least 100 ms after a broadcast, so a copy sooner than this is a unit's.
 _SLOWEST_BROADCAST_REPLY = 50 * MILLISECOND
+_POLL_LENGTH = 8  # frames of this length mostly repeat, so their form is remembered
 
 
-def direction_of(frame: Frame, side: int | None, talk: Conversation, line: Line, following: CutFields | None) -> Kind:
-    by_form = direction_by_form(frame.data)
+def direction_of(frame: Frame, side: int | None, talk: Conversation, line: Line, following: Cut | None) -> Kind:
+    by_form = asked(frame.data).by_form if len(frame.data) == _POLL_LENGTH else direction_by_form(frame.data)
     by_side = None if side is None else _by_side(frame, by_form, side, talk)
     return by_side or _by_bytes_and_time(frame, by_form, talk, line, following)
 
@@ -41,7 +53,7 @@ def _by_side(frame: Frame, by_form: Kind | None, side: int, talk: Conversation) 
 
 
 def _by_bytes_and_time(
-    frame: Frame, by_form: Kind | None, talk: Conversation, line: Line, following: CutFields | None
+    frame: Frame, by_form: Kind | None, talk: Conversation, line: Line, following: Cut | None
 ) -> Kind:
     data, exchange = frame.data, talk.exchange
     if by_form is RESPONSE:
@@ -51,12 +63,12 @@ def _by_bytes_and_time(
     if exchange is None or not exchange.is_open:
         is_reply = by_form is None and (_follows_its_damaged_request(frame, talk) or _is_late_reply(frame, talk))
         return RESPONSE if is_reply else REQUEST
-    asked = exchange.request.data
-    if data == asked and _is_echo(frame, talk, exchange, line, has_own_form=by_form is not None):
+    request = exchange.request.data
+    if data == request and _is_echo(frame, talk, exchange, line, has_own_form=by_form is not None):
         return ECHO
     if by_form is None:
         return RESPONSE if _is_reply(frame, talk, exchange, following) else REQUEST
-    if data != asked and has_wide_count(data, asked):
+    if data != request and has_wide_count(data, request):
         could_be_request = FUNCTIONS[data[1]].request.sound(data)
         if not could_be_request or (frame.start is not None and talk.is_in_time(frame, exchange)):
             return RESPONSE
@@ -78,27 +90,33 @@ def _is_echo(frame: Frame, talk: Conversation, exchange: Exchange, line: Line, *
     return delay + error < line.char_time * 3 // 2
 
 
-def _is_reply(frame: Frame, talk: Conversation, exchange: Exchange, following: CutFields | None) -> bool:
+def _is_reply(frame: Frame, talk: Conversation, exchange: Exchange, following: Cut | None) -> bool:
     """For a frame that could be either, while a request is waiting."""
-    data, asked = frame.data, exchange.request.data
-    if not (answers(data, asked) or (data[:2] == asked[:2] and is_malformed(data))):
+    data, request = frame.data, exchange.request.data
+    if not (answers(data, request) or (data[:2] == request[:2] and is_malformed(data))):
         return _is_late_reply(frame, talk)
     function = function_of(data)
     is_copied = function is not None and function.request is function.response
-    if data == asked and (exchange.is_garbled or (function is not None and not is_copied)):
+    if data == request and (exchange.is_garbled or (function is not None and not is_copied)):
         return False  # the master tries again
     delay = delay_of(frame, exchange.last_end)
-    if not expects_reply(asked) and (function is None or not function.reads):
+    if not expects_reply(request) and (function is None or not function.reads):
         return delay is not None and delay < _SLOWEST_BROADCAST_REPLY and data[0] == BROADCAST
     if delay is None:
-        return data == asked or function is None or not (is_copied and function.writes)
+        return data == request or function is None or not (is_copied and function.writes)
     habits = talk.habits
-    if data == asked and exchange.retried_after and is_same_wait(delay, exchange.retried_after, frame.error):
+    if data == request and exchange.retried_after and is_same_wait(delay, exchange.retried_after, frame.error):
         return False  # a third try, as long after the second as that came after the first
-    if habits.timeout is None and habits.longest_timeout is None and data != asked and function and not is_copied:
+    if habits.timeout is None and habits.longest_timeout is None and data != request and function and not is_copied:
         return True
-    if habits.timeout is None and data == asked and following and habits.is_slow(data[0], delay, frame.error):
-        verdict = _by_sequel(frame, delay, Cut(*following))
+    if (
+        habits.timeout is None
+        and is_copied
+        and data == request
+        and following
+        and habits.is_slow(data[0], delay, frame.error)
+    ):
+        verdict = _by_sequel(frame, delay, following)
         if verdict is not None:
             return verdict is RESPONSE
     return talk.is_in_time(frame, exchange)

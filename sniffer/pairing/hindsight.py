@@ -1,20 +1,18 @@
 """Learns from how each exchange ended. Records are never revised, but what was misread once is read rightly after."""
 
-from dissectors.modbus.functions import expects_reply
 from sniffer.line import COARSE, Line
 from sniffer.pairing.conversation import Conversation, Exchange, delay_of
 from sniffer.pairing.direction import SHORTEST_TIMEOUT, is_same_wait
 from sniffer.pairing.habits import SIGHTINGS
-from sniffer.pairing.matching import direction_by_form
 from sniffer.records import Frame
 
 
 def learn(talk: Conversation, ended: Exchange, following: Frame, line: Line) -> None:
     """`following` is the request that ends the exchange."""
     request = ended.request
-    if request.start is None or request.error >= COARSE or ended.is_garbled or not expects_reply(request.data):
+    if request.start is None or request.error >= COARSE or ended.is_garbled or not ended.asked.expects_reply:
         return
-    if direction_by_form(request.data) is not None:
+    if ended.asked.by_form is not None:
         talk.alike.clear()
         if ended.is_open:
             _learn_wait(talk, ended, following, line, is_proven=True)

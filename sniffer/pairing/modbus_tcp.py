@@ -3,14 +3,13 @@
 from collections import deque
 from collections.abc import Sequence
 
+from dissectors.modbus.matching import Kind, answers
 from dissectors.notes import Note
-from sniffer.events import Bus, Cut, CutFields, Gap, Kind
-from sniffer.exchanges import Paired
+from sniffer.events import Bus, Cut, Gap
 from sniffer.line import MILLISECOND
 from sniffer.pairing.conversation import delay_of
-from sniffer.pairing.matching import answers
 from sniffer.pairing.pairer import FIRST_WAIT
-from sniffer.records import MBAP_HEADER, Frame, NoResponse
+from sniffer.records import MBAP_HEADER, Frame, NoResponse, Record
 from sniffer.time_steps import NETWORK_DISORDER
 
 MOST_WAITING = 256
@@ -28,11 +27,11 @@ class ModbusTcpPairer:
         self._given_up: deque[Frame] = deque(maxlen=_MOST_OVERDUE)  # of those, the ones with a no-response record
         self._latest_answered = 0
 
-    def add_all(self, cuts: Sequence[CutFields], out: list[Paired]) -> None:
+    def add(self, cuts: Sequence[Cut], out: list[Record]) -> None:
         for cut in cuts:
-            self.add(Cut(*cut), out)
+            self._add(cut, out)
 
-    def add(self, cut: Cut, out: list[Paired]) -> None:
+    def _add(self, cut: Cut, out: list[Record]) -> None:
         self.count += 1
         self.idle(cut.start, out)
         kind = cut.kind if cut.kind and len(cut.data) >= MBAP_HEADER + 2 else Kind.NOISE
@@ -44,31 +43,31 @@ class ModbusTcpPairer:
             self._add_response(frame)
         out.append(frame)
 
-    def idle(self, now: int | None, out: list[Paired]) -> None:
+    def idle(self, now: int | None, out: list[Record]) -> None:
         while self._waiting and now is not None and (oldest := self._waiting[0]).end is not None:
             if now - oldest.end <= FIRST_WAIT + oldest.error:
                 return
             self._give_up(oldest, out)
 
-    def give_up_oldest(self, out: list[Paired]) -> None:
+    def give_up_oldest(self, out: list[Record]) -> None:
         if self._waiting:
             self._give_up(self._waiting[0], out)
 
-    def interrupt(self, gap: Gap, out: list[Paired]) -> None:
+    def interrupt(self, gap: Gap, out: list[Record]) -> None:
         """The replies may have been in the part that was not heard. If they still come, they are paired."""
         self.idle(gap.time, out)
         self._overdue.extend(self._waiting)
         self._waiting.clear()
         out.append(gap)
 
-    def close(self, out: list[Paired]) -> None:
+    def close(self, out: list[Record]) -> None:
         out += [NoResponse(request, is_at_close=True) for request in self._waiting]
 
-    def finish(self, out: list[Paired]) -> None:
+    def finish(self, out: list[Record]) -> None:
         """At the end of the input, only a request that a later one has overtaken counts as unanswered."""
         out += [NoResponse(request) for request in self._waiting if request.n < self._latest_answered]
 
-    def _add_request(self, frame: Frame, out: list[Paired]) -> None:
+    def _add_request(self, frame: Frame, out: list[Record]) -> None:
         for earlier in [request for request in self._waiting if request.header[:2] == frame.header[:2]]:
             delay = delay_of(frame, earlier.end)
             if delay is None or delay > _SAME_BURST:
@@ -78,7 +77,7 @@ class ModbusTcpPairer:
             self._give_up(self._waiting[0], out)
         self._waiting.append(frame)
 
-    def _give_up(self, request: Frame, out: list[Paired]) -> None:
+    def _give_up(self, request: Frame, out: list[Record]) -> None:
         self._waiting.remove(request)
         self._overdue.append(request)
         self._given_up.append(request)

@@ -10,19 +10,29 @@ Rules:
 
 from collections.abc import Sequence
 
-from dissectors.modbus.functions import BROADCAST, expects_reply, has_wide_count
+from dissectors.modbus.functions import BROADCAST, has_wide_count
+from dissectors.modbus.matching import (
+    CORRUPT,
+    ECHO,
+    NOISE,
+    REQUEST,
+    RESPONSE,
+    answers,
+    asked,
+    direction_by_form,
+    is_malformed,
+    is_near_copy,
+    resembles_reply,
+)
 from dissectors.notes import Note
-from sniffer.events import CORRUPT, ECHO, NOISE, ONLY_BUS, REQUEST, RESPONSE, Bus, CutFields, Gap
-from sniffer.exchanges import Paired
+from sniffer.events import ONLY_BUS, Bus, Cut, Gap
 from sniffer.framing.exact import VIOLATIONS
 from sniffer.line import SECOND, Line
 from sniffer.pairing.conversation import Conversation, Exchange, delay_of
 from sniffer.pairing.direction import direction_of
 from sniffer.pairing.habits import Habits
 from sniffer.pairing.hindsight import learn
-from sniffer.pairing.matching import answers, direction_by_form, is_malformed, is_near_copy, resembles_reply
-from sniffer.pairing.routine import is_settled, pair_routine
-from sniffer.records import Frame, NoResponse
+from sniffer.records import Frame, NoResponse, Record
 
 FIRST_WAIT = 5 * SECOND
 LONGEST_WAIT = 60 * SECOND  # on a bus that has shown slower replies
@@ -45,48 +55,41 @@ class Pairer:
         self._talk = Conversation()
         self._aliases: dict[int, tuple[int, int]] = {}  # polled unit: (answering unit, sightings)
 
-    def add_all(self, cuts: Sequence[CutFields], out: list[Paired]) -> None:
-        at, talk = 0, self._talk
-        while at < len(cuts):
-            if is_settled(talk) and (
-                routine := pair_routine(talk, cuts, at, self.count, self.line, self._bus, self._patience)
-            ):
-                out.append(routine)
-                self.count = routine.last.n
-                if (at := at + len(routine.cuts)) == len(cuts):
-                    return
-            self.add(cuts[at], out, cuts[at + 1] if at + 1 < len(cuts) else None)
-            at += 1
+    def add(self, cuts: Sequence[Cut], out: list[Record]) -> None:
+        """Append each cut's record to `out`, after the no-response that it may prove."""
+        talk, bus, first = self._talk, self._bus, self.count + 1
+        for n, (data, kind, start, end, error, side, notes) in enumerate(cuts, first):
+            exchange, is_plain_reply = talk.exchange, False
+            if exchange and exchange.is_open:
+                self.idle(start, out)
+                calls_for = exchange.asked
+                is_plain_reply = len(data) == calls_for.plain_length and data.startswith(calls_for.reply_start)
+            frame = Frame(n, kind or REQUEST, data, start, end, error, None, None, notes, None, bus)
+            if kind is None:
+                # The next cut helps where it is already known. It is never waited for.
+                following = cuts[n - first + 1] if n - first + 1 < len(cuts) else None
+                kind = frame.kind = (
+                    RESPONSE if is_plain_reply else direction_of(frame, side, talk, self.line, following)
+                )
+            if side is not None and frame.is_intact:
+                frame.side = side
+                talk.sides.saw(side, kind, is_certain=kind is direction_by_form(data))
+            if kind is REQUEST:
+                self._add_request(frame, out)
+            elif kind is RESPONSE:
+                self._add_response(frame, is_plain_reply)
+            elif kind is ECHO:
+                self._add_echo(frame)
+            elif kind is CORRUPT:
+                self._add_corrupt(frame, out)
+            if n == 1:
+                talk.began_mid_frame = not frame.is_intact
+            if kind is not NOISE:
+                talk.previous = frame
+            out.append(frame)
+        self.count += len(cuts)
 
-    def add(self, cut: CutFields, out: list[Paired], following: CutFields | None = None) -> None:
-        """Append the cut's record to `out`, after the no-response that it may prove.
-
-        `following` is the next cut, where it is already known. It is never waited for.
-        """
-        data, kind, start, end, error, side, notes = cut
-        self.count += 1
-        self.idle(start, out)
-        frame = Frame(self.count, kind or REQUEST, data, start, end, error, None, None, notes, None, self._bus)
-        if kind is None:
-            kind = frame.kind = direction_of(frame, side, self._talk, self.line, following)
-        if side is not None and frame.is_intact:
-            frame.side = side
-            self._talk.sides.saw(side, kind, is_certain=kind is direction_by_form(data))
-        if kind is REQUEST:
-            self._add_request(frame, out)
-        elif kind is RESPONSE:
-            self._add_response(frame)
-        elif kind is ECHO:
-            self._add_echo(frame)
-        elif kind is CORRUPT:
-            self._add_corrupt(frame, out)
-        if self.count == 1:
-            self._talk.began_mid_frame = not frame.is_intact
-        if kind is not NOISE:
-            self._talk.previous = frame
-        out.append(frame)
-
-    def idle(self, now: int | None, out: list[Paired]) -> None:
+    def idle(self, now: int | None, out: list[Record]) -> None:
         """No frame starts before `now`."""
         exchange = self._talk.exchange
         if exchange is None or not exchange.is_open or now is None or exchange.last_end is None:
@@ -95,46 +98,46 @@ class Pairer:
         if waited > self._patience and waited > min(2 * exchange.request.error, LONGEST_WAIT):
             self._give_up(exchange, out)
 
-    def give_up_oldest(self, out: list[Paired]) -> None:
+    def give_up_oldest(self, out: list[Record]) -> None:
         if self._talk.exchange and self._talk.exchange.is_open:
             self._give_up(self._talk.exchange, out)
 
-    def interrupt(self, gap: Gap, out: list[Paired]) -> None:
+    def interrupt(self, gap: Gap, out: list[Record]) -> None:
         """The reply may have been in the part that was not heard, so the unit is not blamed."""
         self.idle(gap.time, out)
         self._talk.forget()
         out.append(gap)
 
-    def close(self, out: list[Paired]) -> None:
+    def close(self, out: list[Record]) -> None:
         """The connection has ended, so no reply will come."""
         exchange = self._talk.exchange
-        if exchange and exchange.is_open and exchange.request.expects_reply and not exchange.is_garbled:
+        if exchange and exchange.is_open and exchange.asked.expects_reply and not exchange.is_garbled:
             out.append(NoResponse(exchange.request, is_at_close=True))
 
-    def finish(self, out: list[Paired]) -> None:
+    def finish(self, out: list[Record]) -> None:
         """The input has ended. Nobody knows what became of a waiting request."""
 
-    def _add_request(self, frame: Frame, out: list[Paired]) -> None:
+    def _add_request(self, frame: Frame, out: list[Record]) -> None:
         talk = self._talk
-        ended, started = talk.exchange, Exchange(frame, frame.end)
+        ended, started = talk.exchange, Exchange(frame, asked(frame.data), frame.end)
         if talk.is_out_of_step:  # what seemed to be waiting was the reply to the frame before it
             talk.is_out_of_step, ended = False, None
             talk.habits = Habits()
         if ended:
-            if ended.reply is None and frame.data == ended.request.data and expects_reply(frame.data):
+            if ended.reply is None and frame.data == ended.request.data and started.asked.expects_reply:
                 frame.retry_of = ended.request.n
                 started.retried_after = None if ended.is_garbled else delay_of(frame, ended.last_end)
             learn(talk, ended, frame, self.line)
             if ended.is_open:
                 self._give_up(ended, out)
             started.before, ended.before = ended, None
-        if is_malformed(frame.data):
+        if started.asked.is_malformed:
             frame.notes += (_MALFORMED,)
         talk.exchange = started
 
-    def _give_up(self, exchange: Exchange, out: list[Paired]) -> None:
+    def _give_up(self, exchange: Exchange, out: list[Record]) -> None:
         exchange.is_open = False
-        if expects_reply(exchange.request.data) and not exchange.is_garbled:
+        if exchange.asked.expects_reply and not exchange.is_garbled:
             if not exchange.is_doubtful:
                 self._talk.overdue.append(exchange.request)
             out.append(NoResponse(exchange.request))
@@ -148,19 +151,22 @@ class Pairer:
             if frame.start is not None:
                 self._talk.habits.echo_streak += 1
 
-    def _add_response(self, frame: Frame) -> None:
-        data, exchange = frame.data, self._talk.exchange
-        fits = exchange is not None and answers(data, exchange.request.data)
-        overdue = self._talk.overdue_request(frame)
-        if exchange and fits and exchange.is_open and not (overdue and self._is_late(frame, overdue, exchange)):
+    def _add_response(self, frame: Frame, is_plain: bool) -> None:
+        data, talk, exchange = frame.data, self._talk, self._talk.exchange
+        fits = is_plain or (exchange is not None and answers(data, exchange.request.data))
+        if exchange and fits and exchange.is_open and not (talk.habits.late_latency and self._is_late(frame, exchange)):
             self._pair(frame, exchange)
-        elif exchange and fits and exchange.reply and not (overdue and _overtook(exchange.reply, overdue, frame)):
-            self._pair_second_reply(frame, exchange, exchange.reply, overdue)
-        elif overdue:
-            self._pair_late(frame, overdue)
-        elif exchange and exchange.is_open and (note := self._irregular_reply(data, exchange.request.data)):
-            self._pair(frame, exchange)
-            frame.notes += (note,)
+        else:
+            overdue = talk.overdue_request(frame)
+            if exchange and fits and exchange.reply and not (overdue and _overtook(exchange.reply, overdue, frame)):
+                self._pair_second_reply(frame, exchange, exchange.reply, overdue)
+            elif overdue:
+                self._pair_late(frame, overdue)
+            elif exchange and exchange.is_open and (note := self._irregular_reply(data, exchange.request.data)):
+                self._pair(frame, exchange)
+                frame.notes += (note,)
+        if is_plain:
+            return
         if frame.request and has_wide_count(data, frame.request.data):
             frame.notes += (Note("wide-byte-count", "the byte count is sent as two bytes"),)
         elif is_malformed(data):
@@ -209,15 +215,18 @@ class Pairer:
                 self._talk.habits.saw_late_reply(unit, latency)
         frame.notes += (Note("second-reply", f"frame {first.n} had answered this request already"),)
 
-    def _is_late(self, frame: Frame, overdue: Frame, exchange: Exchange) -> bool:
-        """For a reply that fits both the waiting request and an older one."""
-        since_old, since_new = delay_of(frame, overdue.end), delay_of(frame, exchange.last_end)
-        if since_old is None or since_new is None:
+    def _is_late(self, frame: Frame, exchange: Exchange) -> bool:
+        """For a reply that fits the waiting request. Is it rather an older one's?"""
+        unit, habits, since_new = frame.data[0], self._talk.habits, delay_of(frame, exchange.last_end)
+        if (
+            unit not in habits.late_latency
+            or since_new is None
+            or habits.is_as_prompt_as_before(unit, since_new, frame.error)
+        ):
             return False
-        unit, habits = frame.data[0], self._talk.habits
-        if habits.is_as_prompt_as_before(unit, since_new, frame.error):
-            return False
-        return habits.is_as_late_as_before(unit, since_old, frame.error)
+        overdue = self._talk.overdue_request(frame)
+        since_old = delay_of(frame, overdue.end) if overdue else None
+        return since_old is not None and habits.is_as_late_as_before(unit, since_old, frame.error)
 
     def _irregular_reply(self, reply: bytes, request: bytes) -> Note | None:
         """Why a frame that does not fit the waiting request is still taken as its reply."""
@@ -236,11 +245,11 @@ class Pairer:
             return Note("other-unit", f"unit {request[0]} is answered as unit {reply[0]}") if has_sides else None
         return Note("other-unit", f"unit {request[0]} keeps being answered as unit {reply[0]}")
 
-    def _add_corrupt(self, frame: Frame, out: list[Paired]) -> None:
+    def _add_corrupt(self, frame: Frame, out: list[Record]) -> None:
         if (crcs := frame.bad_crc) and crcs[0] == crcs[1][::-1]:
             frame.notes += (Note("crc-swapped", "the CRC is right, but its bytes are in the wrong order"),)
         exchange = self._talk.exchange
-        if exchange is None or not exchange.is_open or not expects_reply(exchange.request.data):
+        if exchange is None or not exchange.is_open or not exchange.asked.expects_reply:
             return
         if (
             self._talk.habits.echo_streak

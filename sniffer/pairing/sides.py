@@ -1,7 +1,7 @@
 """Which side of a log or a connection is the master's. Tx and Rx are only hints: a unit's log has them reversed,
 and a sniffer's log has all its frames on one side."""
 
-from sniffer.events import Kind
+from dissectors.modbus.matching import Kind
 
 
 class Sides:

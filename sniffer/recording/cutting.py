@@ -5,8 +5,9 @@
 3. Before any request, and at last before any frame. Only overlapping buses, or noise without times, come to this.
 """
 
+from dissectors.modbus.matching import Kind
 from sniffer.errors import SnifferError
-from sniffer.events import Gap, Kind
+from sniffer.events import Gap
 from sniffer.line import SECOND
 from sniffer.records import Frame, NoResponse, Record
 

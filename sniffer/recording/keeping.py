@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from sniffer.errors import SnifferError
-from sniffer.events import Chunk, Cut, singly
+from sniffer.events import Chunk, Cut
 from sniffer.formats.files import FileSource
 from sniffer.recording.names import Names
 
@@ -113,7 +113,9 @@ def _has_no_frames(path: str) -> bool:
     """Only if it reads to its end without a complaint: a damaged file may hold more than it shows."""
     messages: list[str] = []
     try:
-        with closing(FileSource([path], messages.append)) as source, closing(source.events()) as events:
-            return not any(isinstance(event, Cut | Chunk) for event in singly(events)) and len(messages) == 1
+        with closing(FileSource([path], messages.append)) as source, closing(source.batches()) as batches:
+            return (
+                not any(isinstance(event, Cut | Chunk) for batch in batches for event in batch) and len(messages) == 1
+            )
     except SnifferError:
         return False

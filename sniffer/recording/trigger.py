@@ -10,8 +10,9 @@ Rules:
 from collections import deque
 from collections.abc import Callable, Iterable
 
+from dissectors.modbus.matching import Kind
 from sniffer.errors import SnifferError
-from sniffer.events import Bus, Gap, Kind, Marker
+from sniffer.events import Bus, Gap, Marker
 from sniffer.filter.parser import Filter
 from sniffer.filter.selection import Selection
 from sniffer.formats.writer import Writer

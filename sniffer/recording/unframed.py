@@ -6,7 +6,8 @@ It holds a frame until its end, which on a slow line takes seconds, and damage u
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from sniffer.events import Bus, Chunk, Cut, Event, Kind, Stamped
+from dissectors.modbus.matching import Kind
+from sniffer.events import Batch, Bus, Chunk, Cut, Stamped
 from sniffer.line import MILLISECOND, Line
 from sniffer.records import Frame, Record
 
@@ -23,16 +24,14 @@ class Unframed:
         self._latest: Frame | None = None
         self._is_port = True
 
-    def watch(self, events: Iterable[Event]) -> Iterator[Event]:
-        for event in events:
-            if isinstance(event, (Cut, Stamped, Bus)):  # a replay: its bytes are in a file already
-                self._is_port = False
+    def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        for batch in batches:
+            self._is_port &= {Cut, Stamped, Bus}.isdisjoint(map(type, batch))
+            if self._is_port:
+                self._reads += [event for event in batch if isinstance(event, Chunk)]
+            else:  # a replay: its bytes are in a file already
                 self._reads.clear()
-            elif self._is_port and isinstance(event, Chunk):
-                self._reads.append(event)
-            elif self._is_port and isinstance(event, list):
-                self._reads.extend([item for item in event if isinstance(item, Chunk)])
-            yield event
+            yield batch
 
     def after(self, records: list[Record], now: int | None) -> Frame | None:
         """All that is still held, as one run of noise, if some of it has been held for long."""

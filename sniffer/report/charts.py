@@ -1,11 +1,12 @@
 """The page's timelines and histograms, as shapes. Positions are percentages of a chart's width and height."""
 
 from bisect import bisect_right
-from collections import Counter
 from math import log
 from typing import NamedTuple
 
-from sniffer.diagnosis.statistics import BusStats, Outcome
+from sniffer.diagnosis.statistics import BusStats
+from sniffer.diagnosis.table import Outcome
+from sniffer.diagnosis.timeline import NO_UNIT
 from sniffer.line import MILLISECOND
 from sniffer.report.figures import BIN_ENDS, Figures
 from sniffer.report.text import duration_text
@@ -24,18 +25,18 @@ class Bar(NamedTuple):
 def timelines(stats: BusStats) -> dict[int | None, list[Bar]]:
     """For each unit, the gravest outcome in each slot. A failure is taller too, so colour is not needed."""
     timeline = stats.timeline
-    slots: dict[tuple[int | None, int], Counter[str]] = {}
-    for (unit, slot, outcome), count in timeline.counts.items():
-        slots.setdefault((unit, slot), Counter())[outcome] = count
+    slots: dict[tuple[int | None, int], dict[Outcome, int]] = {}
+    for address, slot, outcome, count in timeline.counts():
+        slots.setdefault((None if address == NO_UNIT else address, slot), {})[outcome] = count
     width = 100 / max(1, timeline.used)
     rows: dict[int | None, list[Bar]] = {}
     for (unit, slot), counts in slots.items():
-        gravest = next(outcome for outcome in reversed(Outcome) if outcome in counts)
+        gravest = max(counts)
         start = slot * timeline.slot_width
         when = f"at {duration_text(start / MILLISECOND)}" if stats.is_timed else f"from frame {start}"
-        title = f"{when}: " + ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
+        title = f"{when}: " + ", ".join(f"{count} {outcome.name.lower()}" for outcome, count in counts.items())
         height = 40 if gravest == Outcome.ANSWERED else 100
-        rows.setdefault(unit, []).append(Bar(slot * width, min(width, 1), height, gravest, title))
+        rows.setdefault(unit, []).append(Bar(slot * width, min(width, 1), height, gravest.name.lower(), title))
     return rows
 
 
@@ -66,9 +67,7 @@ class LatencyScale:
                 100 * BIN_ENDS.index(entry["to"]) / self._bins,
                 90 / self._bins,
                 max(4, 100 * entry["count"] / tallest),
-                Outcome.LATE
-                if self._timeout is not None and entry["to"] > self._timeout <= latency["max"]
-                else Outcome.ANSWERED,
+                "late" if self._timeout is not None and entry["to"] > self._timeout <= latency["max"] else "answered",
                 f"{entry['from']}-{entry['to']} ms: {entry['count']}",
             )
             for entry in latency["histogram"]

@@ -9,9 +9,10 @@ from dissectors.modbus.describe import function_name, summarize
 from dissectors.modbus.functions import BROADCAST
 from sniffer.diagnosis.distribution import Distribution
 from sniffer.diagnosis.finding import Finding, Severity
-from sniffer.diagnosis.rules import findings_of, is_healthy
-from sniffer.diagnosis.statistics import BusStats, Outage, PollStats, UnitStats
-from sniffer.diagnosis.survey import Survey
+from sniffer.diagnosis.polls import PollStats
+from sniffer.diagnosis.statistics import BusStats
+from sniffer.diagnosis.survey import Site, Survey
+from sniffer.diagnosis.units import Outage, UnitStats
 from sniffer.events import SERIAL
 from sniffer.line import MILLISECOND, SECOND, Line
 
@@ -19,32 +20,9 @@ Figures = dict[str, Any]
 
 # The upper ends of the histogram's bins, in milliseconds.
 BIN_ENDS = (
-    1,
-    2,
-    3,
-    5,
-    7,
-    10,
-    15,
-    20,
-    30,
-    50,
-    70,
-    100,
-    150,
-    200,
-    300,
-    500,
-    700,
-    1000,
-    1500,
-    2000,
-    3000,
-    5000,
-    10000,
-    30000,
+    *(1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 700),
+    *(1000, 1500, 2000, 3000, 5000, 10000, 30000),
 )
-
 
 _TOTALS = (
     *("bytes", "frames", "requests", "broadcasts", "echoes", "damaged", "stray_bytes", "noise_bytes", "gaps"),
@@ -53,33 +31,20 @@ _TOTALS = (
 
 
 @dataclass(frozen=True, slots=True)
-class Site:
-    """A serial bus, or a server with all the connections to it."""
-
-    name: str
-    line: Line | None  # None on a network
-    stats: BusStats
-    findings: list[Finding]
-
-
-@dataclass(frozen=True, slots=True)
 class Diagnosis:
     source: str
-    sites: list[Site]
+    line: Line
+    sites: dict[Site, list[Finding]]
     unlisted_frames: int
 
     @classmethod
     def of(cls, source: str, line: Line, survey: Survey) -> "Diagnosis":
-        sites = [
-            Site(name, None if name in survey.network_sites else line, stats, findings_of(stats))
-            for name, stats in survey.sites.items()
-        ]
-        return cls(source, sites, survey.unlisted_frames)
+        return cls(source, line, {site: site.findings() for site in survey.sites()}, survey.tabulator.unlisted_frames)
 
     @property
     def findings(self) -> list[tuple[Site, Finding]]:
         """Gravest first."""
-        found = [(site, finding) for site in self.sites for finding in site.findings]
+        found = [(site, finding) for site, findings in self.sites.items() for finding in findings]
         return sorted(found, key=lambda pair: list(Severity).index(pair[1].severity))
 
     def label(self, site: Site) -> str | None:
@@ -91,9 +56,9 @@ class Diagnosis:
         figures: Figures = {"bus": self._totals(buses) if buses[1:] else buses[0], "units": [], "polls": []}
         for site in self.sites:
             stats, where = site.stats, {"bus": self.label(site)}
-            units = [unit for unit in stats.addressed_units() if unit.unit != BROADCAST or unit.answers or unit.misses]
+            units = [unit for unit in stats.units if unit.unit != BROADCAST or unit.answers or unit.misses]
             figures["units"] += [_unit(stats, unit) | where for unit in units]
-            figures["polls"] += [_poll(p) | where for p in sorted(stats.polls.values(), key=lambda p: p.first.data)]
+            figures["polls"] += [_poll(stats, p) | where for p in sorted(stats.polls, key=lambda p: p.first.data)]
         figures["findings"] = [_finding(finding, self.label(site)) for site, finding in self.findings]
         return figures | {"buses": buses} if buses[1:] else figures
 
@@ -109,14 +74,15 @@ class Diagnosis:
         return totals | {"buses": len(buses), "unlisted_frames": self.unlisted_frames}
 
     def _bus(self, site: Site) -> Figures:
-        stats, line = site.stats, site.line
+        stats, master, line = site.stats, site.stats.master, None if site.is_network else self.line
+        pause, turnaround = master.pause.all, stats.units.turnaround.all
         is_overfull = line and line.is_assumed and stats.busy_for > 0.95 * stats.heard_for  # so the baud rate is wrong
         shows_gaps = stats.shows_load  # a log's stamps measure neither
         # Two masters fill each other's waits, so neither one's habits can be read off.
-        has_one_master = all(finding.code != "multiple-masters" for finding in site.findings)
+        has_one_master = all(finding.code != "multiple-masters" for finding in self.sites[site])
         return {
             "source": self.source,
-            "healthy": is_healthy(stats, site.findings),
+            "healthy": site.is_healthy(self.sites[site]),
             "line": str(line) if line and stats.is_timed else None,
             "start": _seconds(stats.start),
             "duration_s": _seconds(stats.heard_for) if stats.is_timed else None,
@@ -129,15 +95,15 @@ class Diagnosis:
             "stray_bytes": stats.stray_values.total(),
             "noise_bytes": stats.noise_bytes,
             "gaps": stats.gaps,
-            "unlisted_requests": stats.unlisted_requests,
+            "unlisted_requests": stats.polls.unlisted_requests,
             "load_percent": round(100 * stats.busy_for / stats.heard_for, 1)
             if line and stats.shows_load and not is_overfull
             else None,
-            "cycle_ms": _ms(stats.cycle_time),
-            "timeout_ms": _ms(stats.timeout) if has_one_master else None,
-            "retries": stats.retries if has_one_master else None,
-            "shortest_gap_before_request_ms": _ms(stats.request_gap.min) if stats.request_gap and shows_gaps else None,
-            "shortest_gap_before_reply_ms": _ms(stats.latency.min) if stats.latency and shows_gaps else None,
+            "cycle_ms": _ms(stats.polls.cycle_time),
+            "timeout_ms": _ms(master.timeout) if has_one_master else None,
+            "retries": master.retries if has_one_master else None,
+            "shortest_gap_before_request_ms": _ms(pause.min) if pause and shows_gaps else None,
+            "shortest_gap_before_reply_ms": _ms(turnaround.min) if turnaround and shows_gaps else None,
             "time_error_ms": _ms(stats.error) if stats.is_timed else None,
         }
 
@@ -186,7 +152,7 @@ def _outage(outage: Outage) -> Figures:
 
 
 def _unit(stats: BusStats, unit: UnitStats) -> Figures:
-    busiest = max(stats.polls_of(unit.unit), key=lambda poll: poll.polls, default=None)
+    busiest = max(stats.polls.of_unit(unit.unit), key=lambda poll: poll.polls, default=None)
     return {
         "unit": unit.unit,
         "device": unit.device,
@@ -197,13 +163,13 @@ def _unit(stats: BusStats, unit: UnitStats) -> Figures:
         "retries": unit.retries,
         "exceptions": {str(code): count for code, count in sorted(unit.exceptions.items())},
         "damaged": unit.damaged.count,
-        "latency_ms": _latency(unit.latency),
-        **_period(busiest.period if busiest else None),
+        "latency_ms": _latency(stats.units.latency[unit.unit]),
+        **_period(stats.polls.period[busiest.number] if busiest else None),
         "outages": [_outage(outage) for outage in unit.all_outages()] if unit.answers else [],
     }
 
 
-def _poll(poll: PollStats) -> Figures:
+def _poll(stats: BusStats, poll: PollStats) -> Figures:
     request = poll.first
     span = main_span(request.data)
     return {
@@ -216,7 +182,7 @@ def _poll(poll: PollStats) -> Figures:
         "answers": poll.answers,
         "exceptions": poll.refusals.count,
         "no_responses": poll.misses,
-        **_period(poll.period),
+        **_period(stats.polls.period[poll.number]),
     }
 
 

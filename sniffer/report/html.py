@@ -6,13 +6,14 @@ import jinja2
 
 from sniffer import __version__
 from sniffer.diagnosis.finding import Finding
-from sniffer.diagnosis.statistics import Outcome
+from sniffer.diagnosis.survey import Site
+from sniffer.diagnosis.table import Outcome
 from sniffer.line import MILLISECOND
 from sniffer.output import wording
 from sniffer.output.safe import printable
 from sniffer.records import Frame
 from sniffer.report import charts, text
-from sniffer.report.figures import Diagnosis, Site
+from sniffer.report.figures import Diagnosis
 
 
 def page(diagnosis: Diagnosis) -> str:
@@ -25,7 +26,7 @@ def page(diagnosis: Diagnosis) -> str:
         lstrip_blocks=True,
     )
     figures, sites = diagnosis.figures(), diagnosis.sites
-    polls = [poll.first for site in sites for poll in site.stats.polls.values()]
+    polls = [poll.first for site in sites for poll in site.stats.polls]
     started = min(polls, key=lambda frame: frame.n, default=None)
     return environment.get_template("page.html").render(
         **figures,
@@ -35,7 +36,7 @@ def page(diagnosis: Diagnosis) -> str:
         evidence=[_evidence(finding) for _, finding in diagnosis.findings],
         timelines=[(diagnosis.label(site), charts.timelines(site.stats), _ends(site)) for site in sites],
         scale=charts.LatencyScale(figures),
-        outcomes=list(Outcome),
+        outcomes=[outcome.name.lower() for outcome in Outcome if outcome],
         unit_rows=[(*text.unit_row(unit), unit["device"]) for unit in figures["units"]],
         poll_rows=[text.poll_row(poll) for poll in figures["polls"]],
         text=text,
@@ -46,7 +47,7 @@ def page(diagnosis: Diagnosis) -> str:
 def _ends(site: Site) -> tuple[str, str]:
     """What stands under the two ends of a site's timeline."""
     stats = site.stats
-    first = min((poll.first for poll in stats.polls.values()), key=lambda frame: frame.n, default=None)
+    first = min((poll.first for poll in stats.polls), key=lambda frame: frame.n, default=None)
     if first is None or not stats.is_timed:
         return "first frame", "last frame"
     return wording.moment_text(first), f"{text.duration_text(stats.heard_for / MILLISECOND)} later"

@@ -9,7 +9,7 @@ from random import Random
 from typing import NamedTuple
 
 from dissectors.modbus.functions import expects_reply
-from sniffer.events import Kind
+from dissectors.modbus.matching import Kind
 from sniffer.line import MILLISECOND, Line
 
 _BROADCAST_PAUSE = 100 * MILLISECOND

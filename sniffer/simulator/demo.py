@@ -4,7 +4,7 @@ import time
 from collections.abc import Generator, Mapping
 from random import Random
 
-from sniffer.events import Event, Idle
+from sniffer.events import Batch, Idle
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.simulator import plant
 from sniffer.simulator.receivers import receive
@@ -24,7 +24,7 @@ class DemoSource:
         self.driver_errors: Mapping[str, int] = {}
         self._is_stopped = False
 
-    def events(self) -> Generator[Event, None, None]:
+    def batches(self) -> Generator[Batch, None, None]:
         rng = Random(_SEED)
         now = time.time_ns()
         clock_offset = now - time.perf_counter_ns()
@@ -32,12 +32,12 @@ class DemoSource:
         for chunk in receive("usb-1ms", wire, self.line, rng):
             assert chunk.time is not None
             while now < chunk.time:
-                yield Idle(now)
+                yield [Idle(now)]
                 if self._is_stopped:
                     return
                 now += _TICK
                 time.sleep(max(0, now - clock_offset - time.perf_counter_ns()) / SECOND)
-            yield chunk
+            yield [chunk]
 
     def stop(self) -> None:
         self._is_stopped = True

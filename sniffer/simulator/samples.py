@@ -52,7 +52,7 @@ def _save(path: Path, chunks: Iterable[Chunk], settings: Settings) -> None:
     for unit, profile_id in settings.devices.items():
         devices.assign(unit, devices.library.by_id(profile_id))
     writer, tally = CaptureWriter(str(path), "simulator", settings, overwrite=True), Tally()
-    for batch in Pipeline(settings.line, devices=devices).run(chunks):
+    for batch in Pipeline(settings.line, devices=devices).run([[*chunks]]):
         writer.write(batch)
         tally.add(batch)
     writer.close(tally.time_error)

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from sniffer.events import Kind
+from dissectors.modbus.matching import Kind
 from sniffer.line import SECOND, Line
 from sniffer.simulator.bus import Sent
 

@@ -20,7 +20,8 @@ from pathlib import Path
 from random import Random
 from statistics import median
 
-from sniffer.events import Cut, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Cut, batched
 from sniffer.formats.exported_pdu import Settings
 from sniffer.formats.writer import CaptureWriter
 from sniffer.line import SECOND, Line
@@ -39,7 +40,7 @@ def make_capture(path, frames):
         Cut(s.data, s.kind if s.kind in damage else None, s.start, s.start + len(s.data) * line.char_time) for s in wire
     )
     writer = CaptureWriter(str(path), "simulator", Settings(line, plant.DEVICES))
-    for batch in Pipeline(line).run(cuts):
+    for batch in Pipeline(line).run(batched(cuts)):
         writer.write(batch)
     writer.close(0)
 

@@ -14,7 +14,8 @@ from random import Random
 from statistics import median
 
 from dissectors.modbus.crc import with_crc
-from sniffer.events import Cut, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Cut, batched
 from sniffer.formats import chunklog
 from sniffer.formats.exported_pdu import Settings
 from sniffer.formats.writer import CaptureWriter
@@ -61,7 +62,7 @@ def save_as_rtusniff(path, wire, devices):
     )
     writer, pipeline = CaptureWriter(str(path), "simulator", Settings(LINE, devices), overwrite=True), Pipeline(LINE)
     pipeline.devices.assign_saved(devices)
-    for batch in pipeline.run(cuts):
+    for batch in pipeline.run(batched(cuts)):
         writer.write(batch)
     writer.close(0)
 

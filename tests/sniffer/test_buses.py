@@ -1,12 +1,14 @@
 """Captures with several buses, Modbus/TCP, and bytes from logs: through the pipeline and all that follows it."""
 
 import json
+from itertools import chain
 from random import Random
 
 import pytest
 
+from dissectors.modbus.matching import Kind
 from sniffer import pipeline
-from sniffer.events import Bus, Closed, Cut, Gap, Kind, Stamped
+from sniffer.events import Bus, Closed, Cut, Gap, Stamped
 from sniffer.filter.parser import parse
 from sniffer.filter.selection import Selection
 from sniffer.formats.exported_pdu import Settings
@@ -213,5 +215,5 @@ class TestSeveralBuses:
         writer.write(records)
         writer.close(None)
         source = FileSource([str(tmp_path / name)], print)
-        assert list(map(as_object, records_of(source.events()))) == list(map(as_object, records))
+        assert list(map(as_object, records_of(chain.from_iterable(source.batches())))) == list(map(as_object, records))
         source.close()

@@ -1,3 +1,5 @@
+from itertools import chain
+
 import pytest
 
 from sniffer import replay
@@ -22,7 +24,7 @@ class Clock:
 def test_each_read_comes_at_its_own_time(monkeypatch, speed):
     monkeypatch.setattr(replay, "clock", clock := Clock())
     source = ReplaySource(FileSource([str(CAPTURES / "healthy.csv")], print), speed)
-    played = [(event.time, clock.now) for event in source.events() if isinstance(event, Chunk)]
+    played = [(event.time, clock.now) for event in chain.from_iterable(source.batches()) if isinstance(event, Chunk)]
     source.close()
     assert played[-1][1] > 1
     assert all(now == pytest.approx((time - played[0][0]) / SECOND / speed, abs=0.011) for time, now in played)

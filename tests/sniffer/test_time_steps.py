@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from sniffer.events import Bus, Chunk, Cut, Kind, Stamped
+from dissectors.modbus.matching import Kind
+from sniffer.events import Bus, Chunk, Cut, Stamped, batched
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.pipeline import Pipeline
 from tests.support.command import records, rtusniff
@@ -13,7 +14,7 @@ HOUR = 3600 * SECOND
 
 
 def told(*events):
-    return story(record for batch in Pipeline(Line()).run(events) for record in batch)
+    return story(record for batch in Pipeline(Line()).run(batched(events)) for record in batch)
 
 
 @pytest.mark.parametrize("form", [Chunk, Stamped, lambda time, data: Cut(data, None, time, time)])

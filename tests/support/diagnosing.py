@@ -1,8 +1,6 @@
 """Runs the diagnosis in process, and scores it on simulated buses."""
 
 from sniffer.diagnosis.finding import Severity
-from sniffer.diagnosis.quick import QuickObserver
-from sniffer.diagnosis.rules import findings_of
 from sniffer.diagnosis.survey import Survey
 from sniffer.line import Line
 from sniffer.report.figures import Diagnosis
@@ -10,16 +8,19 @@ from sniffer.simulator.faults import scenario
 from tests.support.scoring import records_of
 
 
-def stats_of(events, line=None, **options):
-    observer = QuickObserver()
-    observer.add(records_of(events, line, **options))
-    return observer.stats
+def survey_of(events, line=None, parity_errors=0, **options):
+    survey = Survey()
+    survey.add(records_of(events, line, **options))
+    survey.finish(parity_errors)
+    return survey
+
+
+def findings_of(events, line=None, **options):
+    return survey_of(events, line, **options).sites()[0].findings()
 
 
 def diagnosis_of(events, **options):
-    survey = Survey()
-    survey.add(records_of(events, **options))
-    return Diagnosis.of("test", Line(), survey)
+    return Diagnosis.of("test", Line(), survey_of(events, **options))
 
 
 def named(findings):
@@ -30,6 +31,6 @@ def named(findings):
 def trial(seed, faults):
     """Whether the diagnosis is right, what was expected, and what was found."""
     made = scenario(seed, faults)
-    found = named(findings_of(stats_of(made.chunks(), made.line)))
+    found = named(findings_of(made.chunks(), made.line))
     is_right = found[:1] == made.expected if len(faults) < 2 else set(made.expected) <= set(found)
     return is_right, made.expected, found

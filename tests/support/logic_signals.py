@@ -10,6 +10,7 @@ from dissectors.modbus.crc import with_crc
 from sniffer.events import Chunk
 from sniffer.formats.capture import DamagedFile, Given, Opened
 from sniffer.formats.detect import detect
+from tests.support.wire import events_of
 
 
 def polls(count=6, seed=0, unit=None):
@@ -80,7 +81,7 @@ def read_logic(content, **given):
         capture = detect(content[:8192], "file").reader.read(opened)
         events, damage = [], None
         try:
-            for event in capture.events:
+            for event in events_of(capture):
                 events.append(event)
         except DamagedFile as error:
             damage = error

@@ -4,11 +4,13 @@ import struct
 from io import BufferedReader, BytesIO
 from ipaddress import ip_address
 
-from sniffer.events import ONLY_BUS, Bus, Closed, Cut, Gap, Kind, singly
+from dissectors.modbus.matching import Kind
+from sniffer.events import ONLY_BUS, Bus, Closed, Cut, Gap, batched
 from sniffer.formats import pcap, pcapng
 from sniffer.formats.capture import Opened
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.pipeline import Pipeline
+from tests.support.wire import events_of
 
 EPOCH = 1_700_000_000 * SECOND
 FIN, SYN, RESET, PUSH, ACK = 1, 2, 4, 8, 16
@@ -109,21 +111,19 @@ class Blocks:
         return head + b"".join(self.packet(start + n * 20_000, data, at) for n, (at, data) in enumerate(packets))
 
 
-def opened_capture(content, *, as_they_come=False):
+def opened_capture(content):
     reader = pcap if pcap.recognizes(content) else pcapng
-    capture = reader.read(Opened(BufferedReader(BytesIO(content), 2**16)))
-    capture.events = capture.events if as_they_come else singly(capture.events)
-    return capture
+    return reader.read(Opened(BufferedReader(BytesIO(content), 2**16)))
 
 
 def packet_records(content):
     capture = opened_capture(content)
-    return [record for batch in Pipeline(capture.line or Line()).run(capture.events) for record in batch]
+    return [record for batch in Pipeline(capture.line or Line()).run(batched(events_of(capture))) for record in batch]
 
 
 def events_by_bus(content):
     buses, bus = {}, ONLY_BUS
-    for event in opened_capture(content).events:
+    for event in events_of(opened_capture(content)):
         if isinstance(event, Bus):
             bus = event
         else:

@@ -39,6 +39,9 @@ class Played:
         self._events, self.line, self.is_live = events, line or Line(), is_live
         self.devices, self.driver_errors = {}, {}
 
+    def batches(self):
+        return ([event] for event in self.events())
+
     def events(self):
         yield from self._events
 
@@ -66,7 +69,7 @@ def read_back(*paths):
     with closing(opened(*paths, say=messages.append)) as source:
         pipeline = Pipeline(source.line, devices=_FIRST.for_another_bus())
         pipeline.devices.assign_saved(source.devices)
-        records = [item for batch in pipeline.run(source.events()) for item in batch]
+        records = [item for batch in pipeline.run(source.batches()) for item in batch]
     assert len(messages) == len(paths), messages  # or one was cut off
     return records
 

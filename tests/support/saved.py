@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from functools import cache
+from itertools import chain
 from types import SimpleNamespace
 
 from dissectors.devices import Devices
@@ -33,7 +34,9 @@ def save(path, records, line=None, devices=None):
 def load(path):
     messages = []
     with closing(FileSource([str(path)], messages.append)) as source:
-        records = records_of(source.events(), source.line, devices=devices_named(source.devices, messages.append))
+        records = records_of(
+            chain.from_iterable(source.batches()), source.line, devices=devices_named(source.devices, messages.append)
+        )
     return SimpleNamespace(records=records, line=source.line, devices=source.devices, messages=messages)
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from random import Random
 
-from sniffer.events import Idle, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Idle, batched
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.pipeline import Pipeline
 from sniffer.records import Frame
@@ -76,7 +77,7 @@ def as_live(chunks):
 
 def records_of(events, line=None, **options):
     pipeline = Pipeline(line or Line(), **options)
-    return [record for batch in pipeline.run(events) for record in batch]
+    return [record for batch in pipeline.run(batched(events)) for record in batch]
 
 
 def frames_of(events, line=None, **options):

@@ -35,6 +35,9 @@ class ScriptedSource:
         self._now = events[-1].time + SECOND // 10 if events else None
         self._queue.put(Idle(self._now))
 
+    def batches(self):
+        return ([event] for event in self.events())
+
     def events(self):
         while True:
             try:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from dissectors.modbus.crc import with_crc
 from sniffer.formats import textlog
 from sniffer.formats.capture import Opened
+from tests.support.wire import events_of
 
 
 class Logged(NamedTuple):
@@ -72,7 +73,7 @@ def log_capture(text):
 
 
 def log_events(text):
-    return list(log_capture(text).events)
+    return list(events_of(log_capture(text)))
 
 
 def log_bytes(text):

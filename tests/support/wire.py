@@ -1,9 +1,11 @@
 """Short ways to write traffic in a test."""
 
+from itertools import chain
 from random import Random
 
 from dissectors.modbus.crc import with_crc
-from sniffer.events import Chunk, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Chunk
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.records import Frame, NoResponse
 from sniffer.simulator.bus import Sent
@@ -37,6 +39,10 @@ def heard(*items, receiver="analyzer", line=None):
     if receiver == "raw":
         return [Chunk(None, b"".join(sent.data for sent in wire))]
     return list(receive(receiver, wire, line or Line(), Random(0)))
+
+
+def events_of(capture):
+    return chain.from_iterable(capture.batches)
 
 
 def story(records):

@@ -8,7 +8,7 @@ from math import log
 from statistics import median
 from typing import NamedTuple
 
-from sniffer.events import Chunk, Event, Gap, Stamped
+from sniffer.events import Chunk, Event, Gap, Stamped, batched
 from sniffer.formats.capture import Capture, DamagedFile, Given, NothingUsable, Opened
 from sniffer.formats.logic.channels import Heard, choose, named, passed_over, shown_name
 from sniffer.formats.logic.merge import Merger
@@ -119,7 +119,7 @@ def read_serial(header: Header, rows: Iterator[Row], opened: Opened) -> Capture:
         return Stamped((event.time or 0) - char_time, event.data, whole=False) if isinstance(event, Chunk) else event
 
     timed = events() if are_times_exact else map(labelled, events())
-    return Capture(timed, line, found=found, remarks=remarks, line_errors=line_errors)
+    return Capture(batched(timed), line, found=found, remarks=remarks, line_errors=line_errors)
 
 
 def _are_interleaved(analyzers: list[int]) -> bool:

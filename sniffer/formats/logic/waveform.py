@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-from sniffer.events import Event
+from sniffer.events import Event, batched
 from sniffer.formats.capture import Capture, DamagedFile, Given, NothingUsable, Opened
 from sniffer.formats.logic.channels import Heard, choose, named, passed_over
 from sniffer.formats.logic.merge import Merger
@@ -117,7 +117,9 @@ def decode(waveform: Waveform, opened: Opened) -> Capture:
         yield from merger.finish()
 
     found = f"{line}{doubt} on {described}"
-    return Capture(events(), line, found=found, remarks=remarks, line_errors=line_errors, progress=lambda: progress)
+    return Capture(
+        batched(events()), line, found=found, remarks=remarks, line_errors=line_errors, progress=lambda: progress
+    )
 
 
 def _survey(waveform: Waveform, channels: list[int], opened: Opened) -> dict[int, Reading]:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from dissectors.modbus import mbap
-from sniffer.events import Bus, Closed, Cut, Event, Gap, Kind, Stamped
+from dissectors.modbus.matching import Kind, direction_by_form
+from sniffer.events import Bus, Closed, Cut, Event, Gap, Stamped
 from sniffer.formats.network import evidence
 from sniffer.formats.network.evidence import Dialect, Verdict
 from sniffer.formats.network.piece import MODBUS_PORT, End, Piece, name_of
 from sniffer.formats.network.rtu import Turns
 from sniffer.line import MILLISECOND, SECOND
-from sniffer.pairing.matching import direction_by_form
 
 MAX_UNDECIDED_BYTES = 2**14
 MAX_UNDECIDED_PIECES = 1024

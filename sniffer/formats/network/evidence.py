@@ -12,10 +12,9 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from dissectors.modbus import mbap
-from sniffer.events import Kind
+from dissectors.modbus.matching import Kind, direction_by_form
 from sniffer.formats.network.piece import Piece
 from sniffer.formats.network.rtu import frames_in, is_frame
-from sniffer.pairing.matching import direction_by_form
 
 # These may carry anything, a saved capture too, so their content is not looked at.
 _OTHER_PROTOCOL = re.compile(

@@ -19,7 +19,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from io import BufferedReader, BytesIO
 from itertools import chain
 
-from sniffer.events import Event
+from sniffer.events import Batch, batched
 from sniffer.formats.capture import Capture, DamagedFile, NothingUsable, Opened
 from sniffer.formats.textlog.bus_events import has_two_sides, serial_events, tcp_events
 from sniffer.formats.textlog.checks import RTU, TCP
@@ -91,7 +91,7 @@ def read(opened: Opened) -> Capture:
         except (DamagedFile, OSError) as error:
             problems.append(error)
 
-    def ending() -> Iterator[Event]:
+    def ending() -> Iterator[Batch]:
         yield from ()
         if picker.shortened:
             capture.remarks.append(f"the logging tool cut {picker.shortened} of its lines short; they look damaged")
@@ -103,7 +103,7 @@ def read(opened: Opened) -> Capture:
             raise problems[0]
 
     capture = _capture(layouts, list(picks([rows])), picks(later_blocks()), unreadable)
-    capture.events = chain(capture.events, ending())
+    capture.batches = chain(capture.batches, ending())
     return capture
 
 
@@ -149,7 +149,7 @@ def _capture(layouts: Layouts, sample: list[Picked], later: Iterator[Picked], un
     else:
         events, found = serial_events(pieces, unreadable, has_sides=has_two_sides(first)), f"{written} bytes"
     found += f", {clock.found}" + (", bytes logged twice count once" if has_repeats else "")
-    return Capture(events, is_timed=clock.is_timed, found=found, remarks=remarks)
+    return Capture(batched(events), is_timed=clock.is_timed, found=found, remarks=remarks)
 
 
 def _timed(picks: Iterable[Picked], clock: Clock) -> Iterator[Piece]:

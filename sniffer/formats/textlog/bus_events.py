@@ -5,7 +5,8 @@ from itertools import pairwise
 
 from dissectors.modbus import mbap
 from dissectors.modbus.functions import EXCEPTION_BIT, FUNCTIONS
-from sniffer.events import Bus, Cut, Event, Gap, Kind, Stamped
+from dissectors.modbus.matching import Kind
+from sniffer.events import Bus, Cut, Event, Gap, Stamped
 from sniffer.formats.textlog.checks import RTU, TCP
 from sniffer.formats.textlog.repeats import Piece
 from sniffer.formats.textlog.rows import Row

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from itertools import chain
 
-from sniffer.events import Event
+from sniffer.events import Batch
 from sniffer.formats import links
 from sniffer.formats.capture import Capture, NothingUsable, Opened, Packet
 from sniffer.formats.wireshark import urb, usb
@@ -60,7 +60,7 @@ def read(opened: Opened) -> Capture:
             else:
                 yield packet
 
-    def with_remark(events: Iterator[Event]) -> Iterator[Event]:
+    def with_remark(events: Iterator[Batch]) -> Iterator[Batch]:
         try:
             yield from events
         finally:
@@ -73,7 +73,7 @@ def read(opened: Opened) -> Capture:
         raise NothingUsable(f"it is {what or 'a file'} with no packets of a network, serial line or USB adapter")
     packets = chain([first], packets)
     capture = usb.from_packets(packets, opened.given) if first.link_type in urb.LINK_TYPES else links.unpack(packets)
-    capture.events = with_remark(capture.events)
+    capture.batches = with_remark(capture.batches)
     if what and capture.found:
         capture.found = f"{what}, {capture.found}"
     capture.progress = source.progress

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from sniffer.events import Bus, Event, Gap, Stamped
+from sniffer.events import Bus, Event, Gap, Stamped, batched
 from sniffer.formats import pcap, pcapng
 from sniffer.formats.capture import Capture, DamagedFile, Given, NothingUsable, Opened, Packet
 from sniffer.formats.wireshark import chips
@@ -54,7 +54,7 @@ def from_packets(packets: Iterable[Packet], given: Given) -> Capture:
             "it is a USB capture with no data of a serial adapter; capture the adapter's USB bus while the master polls"
         )
     capture = reading.capture
-    capture.events = chain([first], events)
+    capture.batches = batched(chain([first], events))
     return capture
 
 

@@ -122,8 +122,8 @@ class Feed(threading.Thread):
     def _take_snapshot(self) -> Snapshot:
         source, now = self.session.source, self.now
         diagnosis = Diagnosis.of(source.name, source.line, self._survey)
-        sites = diagnosis.sites
-        units = {(diagnosis.label(site), unit.unit): unit for site in sites for unit in site.stats.units.values()}
+        sites = list(diagnosis.sites)
+        units = {(diagnosis.label(site), unit.unit): unit for site in sites for unit in site.stats.units}
         frames, busy = sum(site.stats.intact for site in sites), sites[0].stats.busy_for
         span = max(site.stats.heard_for for site in sites)
         shows_load = source.is_live or (len(sites) == 1 and sites[0].stats.shows_load)

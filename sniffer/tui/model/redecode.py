@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from dissectors.devices import Devices
 from dissectors.profile.model import Profile
-from sniffer.diagnosis.statistics import BusStats, Sightings
+from sniffer.diagnosis.finding import Sightings
+from sniffer.diagnosis.statistics import BusStats
 from sniffer.diagnosis.survey import Survey
 from sniffer.events import Gap
 from sniffer.pairing.pairer import NOTE_CODES
@@ -28,7 +29,7 @@ def redecode(unit: int, profile: Profile, store: Store, registers: Registers, su
         record = store.get(position)
         if isinstance(record, Gap):
             devices[record.bus.site].interrupt()
-        elif isinstance(record, Frame) and record.is_intact and (record.request or record).data[0] == unit:
+        elif isinstance(record, Frame) and record.is_intact and record.asked_unit == unit:
             record.notes = tuple(note for note in record.notes if note.code in NOTE_CODES)
             dissect([record], devices[record.bus.site])
             store.set_dissection(position, record)
@@ -39,8 +40,8 @@ def redecode(unit: int, profile: Profile, store: Store, registers: Registers, su
         position += 1
         yield (position - store.held.start) / len(store.held)
     registers.replace_unit(unit, fresh)
-    for site, stats in survey.sites.items():
-        _replace_notes(unit, profile, store, stats, notes[site])
+    for site in survey.sites():
+        _replace_notes(unit, profile, store, site.stats, notes[site.name])
 
 
 def _replace_notes(unit: int, profile: Profile, store: Store, stats: BusStats, notes: _Notes) -> None:
@@ -49,7 +50,7 @@ def _replace_notes(unit: int, profile: Profile, store: Store, stats: BusStats, n
     stats.notes.update(notes)
     if unit in stats.units:
         stats.units[unit].device = profile.id
-    for poll in stats.polls_of(unit):  # so that a refusal is now explained by the rule that it broke
+    for poll in stats.polls.of_unit(unit):  # so that a refusal is now explained by the rule that it broke
         examples = poll.refusals.examples
         positions = [store.position_of(frame.n) for frame in examples]
         examples[:] = [

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from dissectors.modbus.access import Data, data_written
 from dissectors.modbus.functions import Table
+from dissectors.modbus.matching import Kind
 from dissectors.values import Number, Value, raw_values
-from sniffer.events import Kind
 from sniffer.records import Frame, Record
 
 MOST_REGISTERS = 10_000

@@ -12,8 +12,9 @@ from collections.abc import Iterable
 from itertools import compress
 from typing import TYPE_CHECKING
 
+from dissectors.modbus.matching import Kind
 from dissectors.notes import Note
-from sniffer.events import Bus, Gap, Kind, Marker
+from sniffer.events import Bus, Gap, Marker
 from sniffer.records import Frame, NoResponse, Record
 from sniffer.transaction import Transaction
 

@@ -4,7 +4,8 @@ from enum import StrEnum
 
 from dissectors.modbus.describe import exception_name, span_text, summarize
 from dissectors.modbus.functions import FUNCTIONS
-from sniffer.events import Gap, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Gap
 from sniffer.line import MILLISECOND, SECOND
 from sniffer.output import wording
 from sniffer.records import Frame

@@ -1,6 +1,7 @@
 import json
 import re
 from dataclasses import replace
+from itertools import chain
 from random import Random
 
 import pytest
@@ -8,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dissectors.devices import Devices
-from sniffer.diagnosis.rules import findings_of, is_healthy
 from sniffer.events import Chunk, Gap
 from sniffer.formats.files import FileSource
 from sniffer.line import MILLISECOND, SECOND
@@ -18,7 +18,7 @@ from sniffer.simulator.faults import FAULTS, scenario
 from sniffer.simulator.receivers import receive
 from sniffer.simulator.traffic import request_for
 from tests.support.command import CAPTURES, rtusniff
-from tests.support.diagnosing import diagnosis_of, named, stats_of, trial
+from tests.support.diagnosing import diagnosis_of, findings_of, named, survey_of, trial
 from tests.support.wire import flipped, frame, heard
 
 READ, REPLY = frame("01 03 0000 0002"), frame("01 03 04 0001 0002")
@@ -27,13 +27,13 @@ GOOD, GOOD_OTHER = (READ, 10, REPLY, 50), (OTHER, 10, OTHER_REPLY, 50)
 
 
 def diagnosed(*items, receiver="analyzer", **options):
-    return findings_of(stats_of(heard(*items, receiver=receiver), **options))
+    return findings_of(heard(*items, receiver=receiver), **options)
 
 
 def findings_in(path):
     source = FileSource([str(path)], print)
     try:
-        return findings_of(stats_of(source.events(), source.line))
+        return findings_of(chain.from_iterable(source.batches()), source.line)
     finally:
         source.close()
 
@@ -48,8 +48,8 @@ def test_each_fault_is_named_first(fault):
 @pytest.mark.parametrize("seed", range(100, 112))
 def test_a_healthy_bus_is_called_healthy(seed):
     made = scenario(seed)
-    stats = stats_of(made.chunks(), made.line)
-    assert findings_of(stats) == [] and is_healthy(stats, []) is True
+    (site,) = survey_of(made.chunks(), made.line).sites()
+    assert site.findings() == [] and site.is_healthy([]) is True
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_one_master_with_polls_at_several_rates_is_not_two(damage_rate):
     periods = {request_for(unit, 3, 0, 4): (700 + 230 * i) * MILLISECOND for i, unit in enumerate(made.bus.units)}
     polls = sorted((time, request) for request, period in periods.items() for time in range(0, 60 * SECOND, period))
     wire = replace(made.bus, damage_rate=damage_rate).run([Poll(request, 0, time) for time, request in polls], rng)
-    found = named(findings_of(stats_of(receive("usb-16ms", wire, made.line, rng), made.line)))
+    found = named(findings_of(receive("usb-16ms", wire, made.line, rng), made.line))
     assert found == ([("noisy-line", None)] if damage_rate else [])
 
 
@@ -130,9 +130,7 @@ def test_a_gap_is_not_blamed_on_a_unit():
     def lost(at):
         return [Chunk(at, READ + REPLY), Chunk(at + SECOND, READ), Gap(at + SECOND, "unplugged")]
 
-    assert [f.code for f in findings_of(stats_of([e for n in range(5) for e in lost(n * 9 * SECOND)]))] == [
-        "capture-gap"
-    ]
+    assert [f.code for f in findings_of([e for n in range(5) for e in lost(n * 9 * SECOND)])] == ["capture-gap"]
 
 
 def test_a_broken_rule_is_the_cause_of_the_exception():
@@ -249,12 +247,11 @@ def test_an_assumed_baud_rate_is_called_that(tmp_path):
 
 @pytest.mark.parametrize(("errors", "expected"), [(1, []), (80, ["line-settings"])])
 def test_parity_errors_in_intact_frames_are_a_wrong_setting(errors, expected):
-    stats = stats_of(heard(*[frame("01 03 0000 0001"), 9, frame("01 03 02 0001"), 50] * 10))
-    stats.parity_errors = errors
-    assert [finding.code for finding in findings_of(stats)] == expected
+    chunks = heard(*[frame("01 03 0000 0001"), 9, frame("01 03 02 0001"), 50] * 10)
+    assert [finding.code for finding in findings_of(chunks, parity_errors=errors)] == expected
 
 
 def test_a_reply_that_a_gap_cuts_short_is_not_the_units_fault():
     ask, reply = frame("01 03 0000 0002"), frame("01 03 04 0001 0002")
-    stats = stats_of([*heard(ask, 9, reply, 50, ask, 9, reply[:5]), Gap(2 * SECOND, "unplugged")])
-    assert [finding.code for finding in findings_of(stats)] == ["capture-gap"]
+    findings = findings_of([*heard(ask, 9, reply, 50, ask, 9, reply[:5]), Gap(2 * SECOND, "unplugged")])
+    assert [finding.code for finding in findings] == ["capture-gap"]

@@ -3,12 +3,16 @@ from random import Random
 
 import pytest
 
-from sniffer.diagnosis.distribution import Distribution
+from sniffer.diagnosis.columns import column
+from sniffer.diagnosis.distribution import Distributions
 from sniffer.diagnosis.hints import Hints
-from sniffer.diagnosis.statistics import MOST_POLLS
+from sniffer.diagnosis.polls import MOST_POLLS
+from sniffer.diagnosis.survey import Survey
 from sniffer.diagnosis.timeline import SLOTS, Timeline
-from sniffer.events import Chunk
-from sniffer.line import SECOND
+from sniffer.events import Chunk, Gap
+from sniffer.line import SECOND, Line
+from sniffer.report.figures import Diagnosis
+from sniffer.simulator.faults import FAULTS, scenario
 from sniffer.simulator.traffic import request_for
 from tests.support.diagnosing import diagnosis_of
 from tests.support.scoring import records_of
@@ -47,20 +51,35 @@ def test_the_figures_of_a_known_bus():
 
 
 def test_quantiles_are_close_and_their_memory_is_small():
-    rng, distribution = Random(0), Distribution()
+    rng, distributions = Random(0), Distributions()
     samples = sorted(round(rng.lognormvariate(17, 2)) for _ in range(50_000))
-    for sample in samples:
-        distribution.add(sample)
+    for at in range(0, len(samples), 1000):
+        distributions.add_each([(7, sample) for sample in samples[at : at + 1000]] + [(8, 5), (7, None)])
+    distribution = distributions[7]
     for share in (0.05, 0.5, 0.99):
         assert distribution.quantile(share) == pytest.approx(samples[math.ceil(share * len(samples)) - 1], 0.004)
     assert (distribution.min, distribution.max) == (samples[0], samples[-1]) and len(distribution.buckets) < 6000
+    assert (distributions.all.count, distributions.all.min, bool(distributions[9])) == (50_050, 5, False)
 
 
 def test_the_timeline_coarsens_and_keeps_its_counts():
-    timeline = Timeline("answered")
-    for position in range(0, 10**7, 1000):
-        timeline.add(1, position, "answered")
-    assert SLOTS // 2 <= len(timeline.counts) == timeline.used <= SLOTS and timeline.counts.total() == 10_000
+    timeline, ones = Timeline(), column([1] * 100)
+    for start in range(0, 10**7, 10**5):
+        timeline.add(ones, column(range(start, start + 10**5, 1000)), ones)
+    counts = [count for *_, count in timeline.counts()]
+    assert SLOTS // 2 <= len(counts) == timeline.used <= SLOTS and sum(counts) == 10_000
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_where_the_batches_end_changes_nothing(fault):
+    chunks = list(scenario(5, [fault], cycles=25).chunks())
+    events = [*chunks[:300], Gap(None, "unplugged"), *chunks[300:]]
+    records, survey, rng, at = records_of(events), Survey(), Random(0), 0
+    while at < len(records):
+        survey.add(records[at : (at := at + rng.randint(1, 30))])
+        survey.sites()
+    survey.finish()
+    assert Diagnosis.of("test", Line(), survey).figures() == figures_of(events)
 
 
 def test_the_poll_table_is_bounded_and_counts_what_it_leaves_out():

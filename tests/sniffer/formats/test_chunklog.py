@@ -1,11 +1,12 @@
 import os
 from contextlib import suppress
+from itertools import chain
 from random import Random
 
 import pytest
 
 from sniffer.errors import SnifferError
-from sniffer.events import Chunk, Gap, singly
+from sniffer.events import Chunk, Gap
 from sniffer.formats import chunklog
 from sniffer.formats.capture import Opened
 from sniffer.formats.chunklog import MAX_LINE
@@ -22,7 +23,7 @@ def read(tmp_path):
         (tmp_path / "log").write_bytes(content if isinstance(content, bytes) else content.encode())
         source = FileSource([str(tmp_path / "log")], lambda message: None)
         try:
-            into.extend(singly(source.events()))
+            into.extend(chain.from_iterable(source.batches()))
         finally:
             source.close()
         return into
@@ -125,7 +126,7 @@ def test_the_rows_of_a_pipe_come_without_waiting_for_more(monkeypatch):
     os.set_blocking(reading, False)  # so that a read too many ends the events, and does not hang
     with open(reading, "rb") as stream, open(writing, "wb", buffering=0) as pipe:
         pipe.write(LOG.encode() + b"1760000001,0")
-        events = chunklog.read(Opened(stream)).events
+        events = chunklog.read(Opened(stream)).batches
         assert next(events) == CHUNKS
         pipe.write(b"7\n")
         assert next(events) == [Chunk(1760000001_000000000, b"\7")]

@@ -7,7 +7,7 @@ from sniffer.formats import pcap, pcapng
 from sniffer.formats.capture import CutOffFile, DamagedFile, NothingUsable
 from sniffer.line import MILLISECOND, SECOND
 from tests.support.packets import EPOCH, Blocks, events_by_bus, opened_capture, outline, pcap_file
-from tests.support.wire import frame
+from tests.support.wire import events_of, frame
 
 READ, REPLY = frame("01 03 0000 0002"), frame("01 03 04 0001 0002")
 TIMED = [(EPOCH + 123_456_789, READ), (EPOCH + 223_456_789, REPLY), (EPOCH + SECOND, READ)]
@@ -21,7 +21,7 @@ def stamps(content):
 def read_until(error, match, content):
     found = []
     with pytest.raises(error, match=match):
-        for event in opened_capture(content).events:
+        for event in events_of(opened_capture(content)):
             found.append(event.data)
     return found
 
@@ -70,7 +70,7 @@ def test_obsolete_simple_and_unknown_blocks(order):
 
 def remarks_on(content):
     capture = opened_capture(content)
-    assert [event.data for event in capture.events] == [READ]
+    assert [event.data for event in events_of(capture)] == [READ]
     return capture.remarks
 
 

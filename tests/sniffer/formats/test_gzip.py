@@ -20,7 +20,7 @@ def read(tmp_path):
         frames, messages = [], []
         try:
             with closing(FileSource([str(tmp_path / "file")], messages.append)) as source:
-                for batch in Pipeline(source.line).run(source.events()):
+                for batch in Pipeline(source.line).run(source.batches()):
                     frames += [record.data for record in batch if isinstance(record, Frame)]
         except SnifferError as error:
             messages.append(f"failed: {error}")

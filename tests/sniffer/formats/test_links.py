@@ -24,7 +24,7 @@ from tests.support.packets import (
     udp_packet,
 )
 from tests.support.scoring import score, simulate
-from tests.support.wire import frame, story
+from tests.support.wire import events_of, frame, story
 
 READ, REPLY, WRITE = frame("01 03 0000 0002"), frame("01 03 04 0001 0002"), frame("01 06 0001 0002")
 
@@ -37,7 +37,7 @@ def rtac(event, data=b"", seconds=0):
 def test_records_that_are_not_whole_frames_are_framed_again(link_type):
     records = [READ, REPLY, READ + REPLY, READ, REPLY[:4], REPLY[4:], READ, REPLY]
     content = pcap_file([rtac(1, data) if link_type == 250 else data for data in records], link_type)
-    assert all(isinstance(event, Stamped) for event in opened_capture(content).events)
+    assert all(isinstance(event, Stamped) for event in events_of(opened_capture(content)))
     assert [record.data for record in packet_records(content)] == [READ, REPLY] * 4
 
 
@@ -46,7 +46,7 @@ def test_reads_from_a_port_show_their_baud_rate():
     content = pcap_file([(EPOCH + chunk.time, chunk.data) for chunk in chunks], 147)
     capture = opened_capture(content)
     assert capture.line == Line(19200)
-    assert all(isinstance(event, Chunk) for event in capture.events)
+    assert all(isinstance(event, Chunk) for event in events_of(capture))
     assert score(truth, [record for record in packet_records(content) if isinstance(record, Frame)]).meets_targets
 
 
@@ -54,13 +54,13 @@ def test_made_up_times_measure_nothing():
     pieces = [READ[:3], READ[3:], REPLY[:3], REPLY[3:]] * 4
     capture = opened_capture(pcap_file([(EPOCH + 1000 * n, data) for n, data in enumerate(pieces)], 147))
     assert capture.line is None
-    assert all(isinstance(event, Stamped) for event in capture.events)
+    assert all(isinstance(event, Stamped) for event in events_of(capture))
 
 
 def test_rtac_events_give_sides_gaps_and_line_errors():
     records = [rtac(0), rtac(1, READ), rtac(3), rtac(2, REPLY), rtac(8), rtac(7), rtac(7), rtac(5)]
     capture = opened_capture(pcap_file(records, 250))
-    request, reply, gap = capture.events
+    request, reply, gap = events_of(capture)
     assert (request.data, request.side, reply.data, reply.side, type(gap)) == (READ, 0, REPLY, 1, Gap)
     assert capture.line_errors == {"parity": 1, "framing": 2}
 
@@ -91,7 +91,7 @@ def test_interfaces_of_every_kind_side_by_side():
     names = [bus.name for bus in events_by_bus(content)]
     assert names == ["10.0.0.5:49152 > 10.0.0.9:502", "interface 1 (COM3)", "interface 2 (COM4)"]
     capture = opened_capture(content)
-    list(capture.events)
+    list(events_of(capture))
     assert capture.remarks == ["passed over 1 of its 4 packets (link type 227, CAN, which rtusniff does not read)"]
 
 
@@ -102,7 +102,7 @@ def test_an_unknown_link_type_is_named():
 
 def test_a_long_capture_streams():
     content = pcap_file([READ, REPLY] * 2500, 147) + b"\xff" * 16
-    events = opened_capture(content).events
+    events = events_of(opened_capture(content))
     assert [next(events).data for _ in range(5000)] == [READ, REPLY] * 2500
     with pytest.raises(DamagedFile, match="stopped at byte"):
         next(events)

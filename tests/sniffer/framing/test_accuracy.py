@@ -1,10 +1,11 @@
 """99.9 % of intact frames cut exactly, 99.8 % also paired rightly, at most 0.1 % invented."""
 
 import csv
+from itertools import chain
 
 import pytest
 
-from sniffer.events import Kind
+from dissectors.modbus.matching import Kind
 from sniffer.formats.capture import Given
 from sniffer.formats.files import FileSource
 from sniffer.line import Line
@@ -16,7 +17,7 @@ from tests.support.scoring import Score, as_live, frames_of, score, simulate
 def frames_in(path, **settings):
     source = FileSource([str(path)], print, Given(**settings))
     try:
-        return frames_of(source.events(), source.line)
+        return frames_of(chain.from_iterable(source.batches()), source.line)
     finally:
         source.close()
 

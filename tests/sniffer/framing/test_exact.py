@@ -1,3 +1,5 @@
+from itertools import chain
+
 import pytest
 
 from sniffer.events import Chunk
@@ -47,5 +49,5 @@ def test_violations_are_saved(tmp_path):
     writer.write(records)
     writer.close(None)
     source = FileSource([path], print)
-    assert len(records[1].notes) == 2 and records_of(source.events())[1].notes == records[1].notes
+    assert len(records[1].notes) == 2 and records_of(chain.from_iterable(source.batches()))[1].notes == records[1].notes
     source.close()

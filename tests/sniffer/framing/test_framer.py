@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dissectors.modbus.crc import MAX_FRAME, is_intact, with_crc
-from sniffer.events import Chunk, Idle, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Chunk, Idle
 from sniffer.framing.framer import Framer
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.simulator.receivers import RECEIVERS
@@ -128,7 +129,7 @@ def test_a_frame_is_found_amid_garbage():
 def test_no_frames_are_invented_and_little_is_held(data):
     framer, cuts, fed = Framer(Line()), [], 0
     for at in range(0, len(data), 1000):
-        cuts += framer.feed(Chunk(None, data[at : at + 1000]))
+        cuts += framer.feed([Chunk(None, data[at : at + 1000])])
         fed += 1000
         assert fed - sum(len(cut.data) for cut in cuts) < 8192
     assert not [cut for cut in cuts + framer.flush() if cut.kind is None]
@@ -142,7 +143,7 @@ def test_live_frames_come_within_100_ms_and_damage_within_a_second(receiver, bau
     arrivals = [chunk.time for chunk in chunks for _ in chunk.data]
     framer, done, worst = Framer(Line(baud)), 0, {True: 0, False: 0}
     for event in as_live(chunks):
-        for cut in framer.feed(event) if isinstance(event, Chunk) else framer.idle(event.time):
+        for cut in framer.feed([event]) if isinstance(event, Chunk) else framer.idle(event.time):
             done += len(cut.data)
             worst[cut.kind is None] = max(worst[cut.kind is None], event.time - arrivals[done - 1])
     assert done > len(arrivals) - MAX_FRAME
@@ -155,7 +156,7 @@ def test_an_endless_garble_is_shown_as_it_comes():
     framer, fed, shown = Framer(Line()), 0, 0
     for chunk in chunks:
         fed += len(chunk.data)
-        shown += sum(len(cut.data) for cut in framer.feed(chunk) + framer.idle(chunk.time))
+        shown += sum(len(cut.data) for cut in framer.feed([chunk]) + framer.idle(chunk.time))
         assert (fed - shown) * Line().char_time < SECOND
 
 
@@ -164,7 +165,7 @@ def longest_hold(chunks, line):
     arrivals = [chunk.time for chunk in chunks for _ in chunk.data]
     framer, done, longest, tick = Framer(line), 0, 0, 20 * MILLISECOND
     for now in range(arrivals[0], arrivals[-1] + 3 * SECOND, tick):
-        for cut in framer.feed_all([chunk for chunk in chunks if now - tick < chunk.time <= now]) + framer.idle(now):
+        for cut in framer.feed([chunk for chunk in chunks if now - tick < chunk.time <= now]) + framer.idle(now):
             longest = max(longest, now - arrivals[done])
             done += len(cut.data)
     assert done == len(arrivals)

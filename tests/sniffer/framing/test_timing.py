@@ -1,7 +1,8 @@
 import pytest
 
+from dissectors.modbus.matching import Kind
 from sniffer.errors import SnifferError
-from sniffer.events import Chunk, Idle, Kind
+from sniffer.events import Chunk, Idle
 from sniffer.framing.pace import measure_line
 from sniffer.framing.strict import StrictFramer
 from sniffer.line import MILLISECOND, SECOND, Line
@@ -63,7 +64,7 @@ def test_strict_framing_goes_by_silence_alone():
 
 def test_strict_framing_ends_a_live_frame_without_waiting_for_the_next():
     framer = StrictFramer(Line(), Line().frame_gap)
-    assert framer.feed(Chunk(SECOND, READ)) + framer.idle(SECOND + 16 * MILLISECOND) == []
+    assert framer.feed([Chunk(SECOND, READ)]) + framer.idle(SECOND + 16 * MILLISECOND) == []
     assert [cut.data for cut in framer.idle(SECOND + 70 * MILLISECOND)] == [READ]
 
 

@@ -5,7 +5,8 @@ from random import Random
 
 import pytest
 
-from sniffer.events import Chunk, Gap, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Chunk, Gap
 from sniffer.line import MICROSECOND, MILLISECOND, SECOND, Line
 from sniffer.live.clock import Clock
 from sniffer.live.messages import Message, Received, encode_reads

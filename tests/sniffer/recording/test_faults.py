@@ -12,8 +12,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
+from dissectors.modbus.matching import Kind
 from sniffer.errors import SnifferError
-from sniffer.events import Kind
 from tests.support.command import CAPTURES, RTUSNIFF, Pty, listening, posix_only, rtusniff, wait_until
 from tests.support.recording import bytes_in, frames_in, gaps_in, poll, read_back, series_in
 from tests.support.wire import frame

@@ -23,7 +23,7 @@ def test_a_reader_that_comes_back_is_told_what_it_missed(monkeypatch):
     gate, messages = Gate(), []
     printer = printing.Printer(gate, JsonLinesFormat().render_all, messages.append)
     source = Played(polling(10))
-    *batches, last = filter(None, Pipeline(source.line).run(source.events()))
+    *batches, last = filter(None, Pipeline(source.line).run(source.batches()))
     for batch in batches:
         printer.print(batch)
     assert printer.outlet.fill < 1.2

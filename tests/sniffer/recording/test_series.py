@@ -2,8 +2,9 @@ import time
 
 import pytest
 
+from dissectors.modbus.matching import Kind
 from sniffer.errors import SnifferError
-from sniffer.events import Chunk, Idle, Kind, Marker
+from sniffer.events import Chunk, Idle, Marker
 from sniffer.line import MILLISECOND, SECOND, Line
 from sniffer.output.jsonl import JsonLinesFormat
 from tests.support.command import CAPTURES, rtusniff

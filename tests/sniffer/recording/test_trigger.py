@@ -1,7 +1,8 @@
 import pytest
 
+from dissectors.modbus.matching import Kind
 from sniffer.errors import SnifferError
-from sniffer.events import Bus, Chunk, Cut, Gap, Idle, Kind, Marker
+from sniffer.events import Bus, Chunk, Cut, Gap, Idle, Marker
 from sniffer.filter.parser import parse
 from sniffer.line import MILLISECOND, SECOND
 from sniffer.recording import trigger

@@ -6,7 +6,7 @@ import pytest
 
 from dissectors.devices import Devices
 from dissectors.modbus.crc import is_intact
-from sniffer.events import Kind
+from dissectors.modbus.matching import Kind
 from sniffer.line import MILLISECOND, Line
 from sniffer.simulator import plant, samples
 from sniffer.simulator.bus import Bus, Poll, Unit

@@ -18,6 +18,7 @@ from tests.support.logic_signals import (
     uart_edges,
     zipped,
 )
+from tests.support.wire import events_of
 
 FRAMES = polls()
 BYTES = b"".join(FRAMES)
@@ -133,7 +134,7 @@ def test_progress_rises_and_a_stop_is_heeded():
     opened = Opened(BufferedReader(BytesIO(zipped(MEMBERS))), is_stopped=lambda: len(progress) > 60)
     with opened.cleanup:
         capture = sigrok.read(opened)
-        progress.extend(capture.progress() for _ in capture.events)
+        progress.extend(capture.progress() for _ in events_of(capture))
     assert progress == sorted(progress)
     assert 0 < progress[0] < progress[-1] < 1
 

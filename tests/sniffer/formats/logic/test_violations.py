@@ -2,6 +2,7 @@
 
 import pytest
 
+from sniffer.events import batched
 from sniffer.line import Line
 from sniffer.pipeline import Pipeline
 from tests.support.logic_signals import polls, read_logic, sigrok_session, timed, uart_edges
@@ -24,7 +25,7 @@ def as_saleae_export(sent, baud, line):
 
 def notes_by_frame(content):
     result = read_logic(content)
-    frames = [record for batch in Pipeline(result.capture.line).run(result.events) for record in batch]
+    frames = [record for batch in Pipeline(result.capture.line).run(batched(result.events)) for record in batch]
     assert [frame.data for frame in frames] == FRAMES
     return {at: note.code for at, frame in enumerate(frames) for note in frame.notes}
 

@@ -25,7 +25,7 @@ from tests.support.packets import (
     udp_packet,
 )
 from tests.support.scoring import score, simulate
-from tests.support.wire import frame, story
+from tests.support.wire import events_of, frame, story
 
 READ, REPLY, WRITE = frame("01 03 0000 0002"), frame("01 03 04 0001 0002"), frame("01 06 0001 0002")
 ASK, ANSWER = message(1, "01 03 0000 0002"), message(1, "01 03 04 0001 0002")
@@ -184,7 +184,7 @@ def test_other_traffic_makes_no_frames_and_is_named():
     with pytest.raises(NothingUsable, match=held):
         opened_capture(pcap_file(packets))
     capture = opened_capture(pcap_file(packets + TcpTalk().turns(ASK, ANSWER)))
-    assert [event.data for event in list(capture.events)[1:]] == [ASK, ANSWER]
+    assert [event.data for event in list(events_of(capture))[1:]] == [ASK, ANSWER]
     assert capture.remarks[0].startswith("passed over 852 of its 854 packets (TCP port 443")
 
 

@@ -16,6 +16,7 @@ from tests.support.packets import (
     outline,
     pcap_file,
 )
+from tests.support.wire import events_of
 
 ASKS = [message(number, "01 03 0000 0004") for number in range(1, 5)]
 ANSWERS = [message(number, "01 03 08 0001 0000 0003 0004") for number in range(1, 5)]
@@ -113,7 +114,7 @@ def test_a_packet_that_two_interfaces_saw_counts_once():
 def test_what_is_left_out_is_counted():
     packets = TcpTalk().turns(*DIALOGUE)
     capture = opened_capture(pcap_file([*packets[2:], packets[3], packets[0]]))
-    list(capture.events)
+    list(events_of(capture))
     assert capture.remarks == [
         "repeated packets, read once: 1",
         "TCP segments left out, as they came after the bytes that follow them: 1",

@@ -5,12 +5,13 @@ import tracemalloc
 
 import pytest
 
-from sniffer.events import Cut, Gap, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Cut, Gap
 from sniffer.formats.detect import detect
 from sniffer.formats.textlog import lines, notations, rows
 from tests.support.packets import message
 from tests.support.text_logs import in_shape, log_bytes, log_capture, logged_traffic, spelled
-from tests.support.wire import frame
+from tests.support.wire import events_of, frame
 
 ASK, ANSWER = frame("01 03 0010 0001"), frame("01 03 02 a02a")
 TCP_ASK, TCP_ANSWER = message(1, "01 03 0010 0001"), message(1, "01 03 02 a02a")
@@ -18,7 +19,7 @@ TCP_ASK, TCP_ANSWER = message(1, "01 03 0010 0001"), message(1, "01 03 02 a02a")
 
 def outline(text):
     capture = log_capture(text)
-    events = [event for event in capture.events if isinstance(event, Gap) or hasattr(event, "data")]
+    events = [event for event in events_of(capture) if isinstance(event, Gap) or hasattr(event, "data")]
     return [event.reason if isinstance(event, Gap) else event.data for event in events], capture.remarks
 
 
@@ -83,7 +84,10 @@ def test_an_escaped_string_longer_than_a_files_head_is_text():
 def test_a_long_modbus_tcp_message_may_wrap():
     long = message(2, "01 5a" + "11" * 400)
     text = "\n".join(f"Tx {spelled(data)}" for data in (TCP_ASK, TCP_ANSWER, long[:200], long[200:]))
-    assert [(cut.data, cut.kind) for cut in log_capture(text).events if isinstance(cut, Cut)][2] == (long, Kind.REQUEST)
+    assert [(cut.data, cut.kind) for cut in events_of(log_capture(text)) if isinstance(cut, Cut)][2] == (
+        long,
+        Kind.REQUEST,
+    )
 
 
 def test_what_is_passed_over_is_said(monkeypatch):

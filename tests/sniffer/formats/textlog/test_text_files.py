@@ -8,7 +8,7 @@ from random import Random
 
 import pytest
 
-from sniffer.events import Gap
+from sniffer.events import Gap, batched
 from sniffer.formats import textlog
 from sniffer.formats.capture import DamagedFile, NothingUsable
 from sniffer.formats.textlog import lines
@@ -17,7 +17,7 @@ from sniffer.pipeline import Pipeline
 from sniffer.records import Frame
 from tests.support.command import posix_only, records, refusal, wait_until
 from tests.support.text_logs import SHAPES, in_shape, log_bytes, log_capture, log_events, logged_traffic, spelled
-from tests.support.wire import frame
+from tests.support.wire import events_of, frame
 
 SERVER = """
 import asyncio, sys, pymodbus
@@ -36,7 +36,7 @@ asyncio.run(serve())
 
 
 def frames_in(data):
-    batches = Pipeline(Line()).run(log_capture(data).events)
+    batches = Pipeline(Line()).run(batched(events_of(log_capture(data))))
     return [record for batch in batches for record in batch if isinstance(record, Frame)]
 
 
@@ -139,11 +139,11 @@ def test_command(tmp_path):
 def test_limits_keep_what_came_before(monkeypatch):
     monkeypatch.setattr(lines, "MAX_LINE", 200)
     ask = frame("01 03 0010 0001")
-    events = log_capture(f"{spelled(ask)}\n{'x' * 300}\n").events
+    events = events_of(log_capture(f"{spelled(ask)}\n{'x' * 300}\n"))
     assert next(events).data == ask
     with pytest.raises(DamagedFile, match="line 2 is longer"):
         next(events)
-    events = log_capture(f"00000000  {spelled(ask * 2)}\n*\nffffffff0\n").events
+    events = events_of(log_capture(f"00000000  {spelled(ask * 2)}\n*\nffffffff0\n"))
     assert next(events).data == ask * 2
     with pytest.raises(DamagedFile, match="limit of 16 MB"):
         next(events)

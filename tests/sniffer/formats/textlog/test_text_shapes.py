@@ -6,11 +6,12 @@ from random import Random
 
 import pytest
 
-from sniffer.events import Bus, Kind
+from dissectors.modbus.matching import Kind
+from sniffer.events import Bus
 from sniffer.formats import textlog
 from sniffer.formats.textlog import lines
 from tests.support.text_logs import SHAPES, in_shape, log_bytes, log_capture, log_events, logged_traffic, spelled
-from tests.support.wire import flipped, frame
+from tests.support.wire import events_of, flipped, frame
 
 ASK, ANSWER, WRITE = frame("01 03 0010 0001"), frame("01 03 02 002a"), frame("01 06 0010 0007")
 # In these a stray block cannot be told from the numbers around it.
@@ -139,7 +140,7 @@ def test_same_damaged_reply_is_kept_each_time():
 def test_repeats_and_shortened_lines_are_said():
     assert "logged twice" in log_capture(in_shape("esphome twice", logged_traffic(0, 2))).found
     capture = log_capture(f"<Buffer {spelled(ASK)}>\n<Buffer 01 03 64 00 00 ... 100 more bytes>\n")
-    assert [event.data for event in capture.events] == [ASK, bytes.fromhex("0103640000")]
+    assert [event.data for event in events_of(capture)] == [ASK, bytes.fromhex("0103640000")]
     assert capture.remarks == ["the logging tool cut 1 of its lines short; they look damaged"]
 
 

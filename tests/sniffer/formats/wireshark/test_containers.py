@@ -42,7 +42,7 @@ def erf():
 
 def heard_in(path, said=None, **options):
     with closing(FileSource([str(path)], ([] if said is None else said).append, **options)) as source:
-        return [r.data for batch in Pipeline(source.line).run(source.events()) for r in batch if isinstance(r, Frame)]
+        return [r.data for batch in Pipeline(source.line).run(source.batches()) for r in batch if isinstance(r, Frame)]
 
 
 def converted(tmp_path, container):

@@ -2,12 +2,14 @@ import asyncio
 import struct
 import subprocess
 from contextlib import suppress
+from itertools import chain
 from random import Random
 
 import pytest
 
 from dissectors.modbus.crc import with_crc
-from sniffer.events import Bus, Gap, Kind, Stamped
+from dissectors.modbus.matching import Kind
+from sniffer.events import Bus, Gap, Stamped, batched
 from sniffer.formats.capture import DamagedFile, Given, NothingUsable
 from sniffer.formats.files import FileSource
 from sniffer.formats.wireshark import usb
@@ -17,6 +19,7 @@ from sniffer.records import Frame
 from tests.support.command import CAPTURES
 from tests.support.saved import load
 from tests.support.usb_captures import USB_EPOCH, UsbRecorder, with_ftdi_status
+from tests.support.wire import events_of
 
 REQUEST = with_crc(bytes.fromhex("01 03 0000 0064"))
 REPLY = with_crc(b"\x01\x03\xc8" + bytes(range(50, 250)))
@@ -66,12 +69,12 @@ def polled(chip, link_type=220, *, is_plugged_in=True, is_opened=True, polls=3, 
 
 
 def frames_of(events, line):
-    return [record for batch in Pipeline(line).run(events) for record in batch if isinstance(record, Frame)]
+    return [record for batch in Pipeline(line).run(batched(events)) for record in batch if isinstance(record, Frame)]
 
 
 def bytes_by_bus(capture):
     heard = {}
-    for event in capture.events:
+    for event in events_of(capture):
         if isinstance(event, Bus):
             current = heard.setdefault(event.name, bytearray())
         elif isinstance(event, Stamped):
@@ -83,7 +86,7 @@ def read_file(path):
     said = []
     source = FileSource([str(path)], said.append)
     try:
-        return frames_of(source.events(), source.line), said
+        return frames_of(chain.from_iterable(source.batches()), source.line), said
     finally:
         source.close()
 
@@ -94,7 +97,7 @@ def read_file(path):
 def test_each_chip_gives_its_frames_once(chip, link_type, is_plugged_in, is_opened):
     recorder = polled(chip, link_type, is_plugged_in=is_plugged_in, is_opened=is_opened)
     capture = usb.from_packets(recorder.packets, Given())
-    frames = frames_of(capture.events, capture.line)
+    frames = frames_of(events_of(capture), capture.line)
     assert [(f.kind, f.data) for f in frames] == [(Kind.REQUEST, REQUEST), (Kind.RESPONSE, REPLY)] * 3
     assert str(capture.line) == ("19200 8E1" if is_opened else "9600 8N1 assumed")
     assert capture.remarks == ["passed over 1536 bytes of the device at USB 1.7, which show no Modbus RTU"]
@@ -112,14 +115,14 @@ def test_a_tap_that_only_listens_is_found_in_small_pieces(chip, piece):
 
 def test_times_are_those_on_the_wire_where_the_baud_rate_is_known():
     capture = usb.from_packets(polled("FTDI").packets, Given())
-    request, reply, *_ = frames_of(capture.events, capture.line)
+    request, reply, *_ = frames_of(events_of(capture), capture.line)
     assert (request.start, request.end) == (USB_EPOCH, USB_EPOCH + 8 * Line(19200, "8E1").char_time)
     assert reply.start - USB_EPOCH == pytest.approx(16 * MILLISECOND, abs=1000)
     assert reply.error >= 16 * MILLISECOND
 
 
 def test_times_stay_in_order_when_a_device_outruns_its_baud_rate():
-    events = usb.from_packets(polled("CDC-ACM").packets, Given(baud=300)).events
+    events = events_of(usb.from_packets(polled("CDC-ACM").packets, Given(baud=300)))
     times = [event.time for event in events if isinstance(event, Stamped)]
     assert len(times) >= 9 and times == sorted(times)
 
@@ -204,7 +207,9 @@ def test_a_transfer_on_two_usbmon_interfaces_counts_once():
 
 def test_a_short_snap_length_leaves_gaps():
     packets = [packet._replace(data=packet.data[:164]) for packet in polled("CH340", polls=1).packets]
-    assert [event.lost_bytes for event in usb.from_packets(packets, Given()).events if isinstance(event, Gap)] == [50]
+    assert [event.lost_bytes for event in events_of(usb.from_packets(packets, Given())) if isinstance(event, Gap)] == [
+        50
+    ]
 
 
 def test_a_capture_longer_than_the_look_ahead_streams(monkeypatch):
@@ -233,7 +238,7 @@ def test_damaged_packets_raise_nothing_unexpected(rounds=150):
             data[rng.randrange(len(data))] = rng.choice([0, 1, 255, rng.randrange(256)])
             packets[at] = packets[at]._replace(data=bytes(data[: rng.choice([999, 999, rng.randrange(1, 99)])]))
         with suppress(DamagedFile):
-            survivors += bool(list(usb.from_packets(packets, Given()).events))
+            survivors += bool(list(events_of(usb.from_packets(packets, Given()))))
     assert survivors > rounds / 2
 
 

@@ -1,5 +1,3 @@
-"""Each short cut gives what the general path gives."""
-
 from random import Random
 
 import pytest
@@ -7,9 +5,7 @@ import pytest
 from dissectors.modbus.crc import MAX_FRAME, intact_lengths, is_intact, with_crc
 from sniffer.events import Chunk
 from sniffer.framing.framer import Framer
-from sniffer.framing.plain import PlainFrames
 from sniffer.framing.sieve import Sieve
-from sniffer.framing.timing import Timing
 from sniffer.line import Line
 from tests.support.wire import flipped, heard
 
@@ -40,29 +36,16 @@ def awkward_polls(seed):
 def cuts_of(chunks, *, is_live=False):
     framer, cuts = Framer(Line()), []
     for chunk in chunks:
-        cuts += framer.feed(chunk) + (framer.idle(chunk.time) if is_live else [])
+        cuts += framer.feed([chunk]) + (framer.idle(chunk.time) if is_live else [])
     return cuts + framer.flush()
 
 
-def cut_after_looking_for_silences(timing, frame, start, end):
-    return None if timing._window.silences(start, end) else timing.cut(start, end, None)
-
-
-@pytest.mark.parametrize(
-    ("owner", "name", "general"),
-    [
-        (PlainFrames, "_remember", lambda plain, request: None),
-        (Timing, "cut_unbroken", cut_after_looking_for_silences),
-        (Sieve, "starts", lambda sieve, data, start, end: list(range(start, end))),
-    ],
-    ids=["known polls", "unbroken", "sieve"],
-)
 @pytest.mark.parametrize(("receiver", "is_live"), [("raw", False), ("usb-1ms", False), ("usb-16ms", True)])
-def test_the_cuts_are_the_same_without_it(monkeypatch, owner, name, general, receiver, is_live):
+def test_the_sieve_changes_no_cut(monkeypatch, receiver, is_live):
     chunks = heard(*awkward_polls(seed=len(receiver)), receiver=receiver)
-    quick, calls = cuts_of(chunks, is_live=is_live), []
-    monkeypatch.setattr(owner, name, lambda *arguments: calls.append(name) or general(*arguments))
-    assert cuts_of(chunks, is_live=is_live) == quick
+    sifted, calls = cuts_of(chunks, is_live=is_live), []
+    monkeypatch.setattr(Sieve, "starts", lambda sieve, data, start, end: calls.append(1) or list(range(start, end)))
+    assert cuts_of(chunks, is_live=is_live) == sifted
     assert calls
 
 
@@ -71,7 +54,7 @@ def test_a_list_of_reads_is_cut_like_each_by_itself(size):
     chunks = heard(*awkward_polls(seed=1), receiver="usb-16ms")
     chunks[::50] = [Chunk(chunk.time, b"") for chunk in chunks[::50]]
     framer = Framer(Line())
-    cuts = [cut for at in range(0, len(chunks), size) for cut in framer.feed_all(chunks[at : at + size])]
+    cuts = [cut for at in range(0, len(chunks), size) for cut in framer.feed(chunks[at : at + size])]
     assert len(cuts) > 100
     assert cuts + framer.flush() == cuts_of(chunks)
 

@@ -1,11 +1,11 @@
 """A note that frames carry becomes a finding under the same code, once for each unit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from dissectors.modbus.functions import BROADCAST
 from dissectors.notes import WRONG_BASE
-from sniffer.diagnosis.finding import Finding, Severity
-from sniffer.diagnosis.statistics import BusStats
+from sniffer.diagnosis.causes.cause import Cause
+from sniffer.diagnosis.finding import Finding, Severity, plural
 
 _REFUSABLE = ("read-too-long", "unsupported-function", "unmapped-address", "read-only", "out-of-range")
 _ADVICE = {
@@ -42,31 +42,19 @@ _ADVICE = {
 }
 
 
-def from_notes(stats: BusStats) -> Iterator[Finding]:
-    for (code, unit), seen in stats.notes.items():
-        if code not in _ADVICE:
-            continue
-        severity, advice = _ADVICE[code]
-        # A later note has had more traffic to go by, as when it says that the master uses the wrong base.
-        text = next(note.text for note in seen.examples[-1].notes if note.code == code)
-        if WRONG_BASE in text:
-            advice = "Check a value that you know. If the master is one off, change its address base."
-        who = "Broadcasts" if unit == BROADCAST else f"Unit {unit}"
-        yield Finding(
-            code,
-            severity,
-            None if unit == BROADCAST else unit,
-            f"{who}, in {seen.count} frame{'s' * (seen.count > 1)}: {text}.",
-            advice,
-            seen.examples,
-            {"frames": seen.count},
-            _explains_refusals(code),
-        )
+class FrameNotes(Cause):
+    def findings(self) -> Iterator[Finding]:
+        for (code, unit), seen in self.stats.notes.items():
+            if code not in _ADVICE:
+                continue
+            severity, advice = _ADVICE[code]
+            # A later note has had more traffic to go by, as when it says that the master uses the wrong base.
+            note = next(note.text for note in seen.examples[-1].notes if note.code == code)
+            if WRONG_BASE in note:
+                advice = "Check a value that you know. If the master is one off, change its address base."
+            text = f"{'Broadcasts' if unit == BROADCAST else f'Unit {unit}'}, in {plural(seen.count, 'frame')}: {note}."
+            yield Finding(code, severity, unit or None, text, advice, seen.examples, {"frames": seen.count})
 
-
-def _explains_refusals(code: str) -> Callable[[Finding], bool]:
-    def explains(other: Finding) -> bool:
+    def explains(self, own: Finding, other: Finding) -> bool:
         requests = [frame.request for frame in other.frames if frame.request and other.code == "repeated-exception"]
-        return code in _REFUSABLE and bool(requests) and all(any(n.code == code for n in r.notes) for r in requests)
-
-    return explains
+        return own.code in _REFUSABLE and bool(requests) and all(request.has_note(own.code) for request in requests)

@@ -1,15 +1,54 @@
 """What the bytes alone say about who sent a frame, and about which request it answers."""
 
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import lru_cache
+
 from dissectors.modbus.crc import MAX_FRAME
 from dissectors.modbus.functions import (
     EXCEPTION_BIT,
     FUNCTIONS,
+    expects_reply,
     has_free_length,
     has_wide_count,
     is_exception,
+    reply_length,
     reply_start,
 )
-from sniffer.events import REQUEST, RESPONSE, Kind
+
+
+class Kind(StrEnum):
+    REQUEST = "request"
+    RESPONSE = "response"
+    ECHO = "echo"
+    CORRUPT = "corrupt"
+    NOISE = "noise"
+
+
+# For the loops that see every frame: in Python 3.11, `Kind.REQUEST` takes as long as a CRC.
+REQUEST, RESPONSE, ECHO, CORRUPT, NOISE = Kind
+
+
+@dataclass(frozen=True, slots=True)
+class Asked:
+    """What the functions below say of one request."""
+
+    by_form: Kind | None
+    is_malformed: bool
+    expects_reply: bool
+    reply_start: bytes
+    reply_length: int
+    plain_length: int  # the same, if any frame of that start and length can only be its sound reply; else 0
+
+
+@lru_cache(maxsize=4096)  # a master repeats its requests
+def asked(request: bytes) -> Asked:
+    start, length = reply_start(request), reply_length(request)
+    reply, function = start.ljust(length, b"\0"), FUNCTIONS.get(request[1])
+    # Function 23's request has its length in a byte that is data in the reply.
+    is_plain = function and function.reads != function.writes and length and not function.request.fits(reply)
+    plain_length = length if is_plain and not is_malformed(reply) else 0
+    return Asked(direction_by_form(request), is_malformed(request), expects_reply(request), start, length, plain_length)
 
 
 def direction_by_form(frame: bytes) -> Kind | None:

@@ -1,0 +1,46 @@
+"""Stray bytes at the edges of frames: the line floats while no driver is on."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from sniffer.diagnosis.causes.cause import Cause
+from sniffer.diagnosis.columns import counted
+from sniffer.diagnosis.finding import Finding, Severity, Sightings, chance_of_at_least
+from sniffer.diagnosis.table import Table
+
+_UNLIKELY = 0.02
+
+
+class IdleGlitch(Cause):
+    def start(self) -> None:
+        self._strays = Sightings()
+        self._requests, self._misses = Counter[int](), Counter[int]()  # that a stray byte touches, by unit
+
+    def add(self, table: Table) -> None:
+        self._strays.extend(table.rare.strays)
+        self._requests += counted(table.unit[table.has_stray])
+        self._misses += counted(table.unit[table.has_stray & table.is_missed])
+
+    def findings(self) -> Iterator[Finding]:
+        stats, count = self.stats, self._strays.count
+        if count and stats.intact:
+            values = ", ".join(f"{value:02X}" for value, _ in stats.stray_values.most_common(3))
+            often = "once" if count == 1 else f"{count} times"
+            text = f"Stray bytes ({values}) appear {often} among {stats.intact} frames."
+            advice = (
+                "The line floats while no driver is on. Bias it at one place (about 560 ohms from each wire to its "
+                "supply rail), and check that only the two ends are terminated."
+            )
+            severity = (
+                Severity.WARNING if count >= max(3, stats.intact / 100, stats.damaged.count / 4) else Severity.INFO
+            )
+            numbers = {"frames": stats.intact, "strays": count}
+            yield Finding("idle-glitch", severity, None, text, advice, self._strays.examples, numbers)
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        """A stray byte spoils a request for a unit that goes by silence."""
+        if other.code != "intermittent-unit" or other.unit is None:
+            return False
+        unit = self.stats.units[other.unit]
+        by_chance = self._requests[unit.unit] / unit.requests
+        return chance_of_at_least(self._misses[unit.unit], unit.misses.count, by_chance) < _UNLIKELY

@@ -1,0 +1,57 @@
+"""The tap does not hear the bus as it is sent, or the bus does not speak Modbus."""
+
+from collections.abc import Iterator
+
+from dissectors import foreign
+from sniffer.diagnosis.causes.cause import Cause
+from sniffer.diagnosis.finding import MOST_EXAMPLES, Finding, Severity, share
+from sniffer.diagnosis.table import Table
+from sniffer.records import Frame
+
+LEAST_BYTES = 32  # fewer may be a glitch, or the ragged end of a capture
+_SAMPLE = 400  # records
+
+
+class NoFrames(Cause):
+    def start(self) -> None:
+        self._sample: list[Frame] = []
+
+    def add(self, table: Table) -> None:
+        self._sample += table.rare.unframed[: _SAMPLE - len(self._sample)]
+
+    def findings(self) -> Iterator[Finding]:
+        stats = self.stats
+        swapped_crcs = sum(seen.count for (code, _), seen in stats.notes.items() if code == "crc-swapped")
+        if stats.bytes < LEAST_BYTES or stats.intact_bytes * 10 > stats.bytes or swapped_crcs > 1:
+            return
+        if sum(unit.answers for unit in stats.units) > 1:
+            return  # whole transactions do not come by chance, so the settings are right
+        heard = f"{stats.bytes} bytes make {'only ' + str(stats.intact) if stats.intact else 'no'} Modbus RTU frames"
+        if protocol := foreign.recognize([frame.data for frame in self._sample]):
+            code, text = "not-modbus", f"The {heard}: they are {protocol}."
+            advice = "The line settings are right, but this is another protocol. Check that this is the intended bus."
+        else:
+            code, text = "line-settings", f"The {heard}."
+            advice = (
+                "The baud rate or parity is wrong, or A and B are swapped at the tap. Run listen with --baud auto; if "
+                "it finds nothing, swap A and B and run it again. If both fail, the bus speaks another binary protocol."
+            )
+        yield Finding(code, Severity.ERROR, None, text, advice, self._sample[:MOST_EXAMPLES], {"bytes": stats.bytes})
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        return True
+
+
+class WrongParity(Cause):
+    """Interference damages the frame too. A wrong parity bit alone leaves its CRC right."""
+
+    def findings(self) -> Iterator[Finding]:
+        stats, count = self.stats, self.stats.parity_errors
+        if count >= max(8, stats.bytes / 50) and count > stats.bytes - stats.intact_bytes:
+            text = f"{share(count, stats.bytes, 'bytes')} have the wrong parity, though their frames are intact."
+            advice = (
+                "If you gave --line, leave it out. "
+                "Otherwise the devices do not all have the same parity: set them alike."
+            )
+            numbers = {"bytes": stats.bytes, "parity_errors": count}
+            yield Finding("line-settings", Severity.WARNING, None, text, advice, [], numbers)

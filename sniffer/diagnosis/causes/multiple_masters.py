@@ -1,0 +1,96 @@
+"""Two poll cycles that interleave and collide.
+
+One master with polls at several rates also mixes their order, but it never talks over a transaction.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from sniffer.diagnosis.causes.cause import Cause
+from sniffer.diagnosis.causes.late_reply import LateReply
+from sniffer.diagnosis.columns import counted, previous_in_group
+from sniffer.diagnosis.damage import Damage, is_overlong
+from sniffer.diagnosis.distribution import Distributions
+from sniffer.diagnosis.finding import MOST_EXAMPLES, Finding, Severity, ms
+from sniffer.diagnosis.master import is_retried
+from sniffer.diagnosis.polls import UNLISTED, PollStats
+from sniffer.diagnosis.table import Row, Table
+
+_WAITS_KEPT = 200  # among which the evidence is sought
+
+
+class MultipleMasters(Cause):
+    def start(self) -> None:
+        self._overlong = 0  # damaged frames that are longer than one frame could be, as when two overlap
+        self._waits: list[Row] = []
+        self._short_waits = Distributions()  # each at its shortest, as the error of the times allows
+        self._latest_poll = -1
+        self._predecessors = np.full(UNLISTED + 1, -2)  # the poll that came before each one last time
+        self._new_predecessors = Counter[int]()
+
+    def add(self, table: Table) -> None:
+        for frame, kind, request, *_ in table.rare.damaged:
+            self._overlong += kind is Damage.GARBLED and is_overlong(frame.data, request.data if request else None)
+        missed = [(row, row.following) for row in table.rows(table.is_missed) if row.following and row.wait >= 0]
+        self._waits += [row for row, _ in missed if not is_retried(row)][: _WAITS_KEPT - len(self._waits)]
+        self._short_waits.add_each([(row.request.data[0], max(0, row.wait - 2 * after.error)) for row, after in missed])
+        polls = table.poll[(table.tries == 0) & (table.poll != UNLISTED)]
+        order = np.append(self._latest_poll, polls)
+        previous, last = previous_in_group(polls)
+        before = np.where(previous < 0, self._predecessors[polls], order[:-1][previous])
+        self._new_predecessors += counted(polls[(before != order[:-1]) & (before != -2)])
+        self._predecessors[polls[last]], self._latest_poll = order[last], int(order[-1])
+
+    def findings(self) -> Iterator[Finding]:
+        stats, usual = self.stats, self.stats.master.usual_latency
+        free = [poll for poll in stats.polls if self._runs_freely(poll)]
+        answering = [unit for unit in stats.units if unit.answers]
+        interrupted = {unit: stats.master.other_waits[unit.unit].count_below(usual) for unit in answering}
+        interruptions, collisions = sum(interrupted.values()), stats.damage_kinds[Damage.GARBLED]
+        # A timeout that is barely long enough, seen through a coarse adapter, makes a few waits look short too.
+        is_interrupting = 4 * interruptions >= sum(unit.misses.count for unit in answering if interrupted[unit]) > 0
+        victims = sum(bool(unit.damage_kinds[Damage.GARBLED]) for unit in answering)
+        is_colliding = collisions >= max(3, 0.7 * stats.damaged.count) and victims != 1
+        is_overlapping = is_colliding and 4 * self._overlong >= collisions and not self.other(LateReply).has_late_unit()
+        if not ((free and is_overlapping) or (is_interrupting and interruptions + collisions * bool(free) >= 3)):
+            return
+        text = f"Two masters share the bus: {interruptions} requests cut into a wait, and {collisions} frames collide"
+        if free:
+            odd = max(free, key=lambda poll: self._new_predecessors[poll.number] / poll.polls)
+            period = stats.polls.period[odd.number].median
+            text += f"; the poll of frame {odd.first.n} keeps a period of its own, {ms(period)}"
+        advice = (
+            "Modbus RTU allows one master. Stop the known one: whatever still polls is the other, often a panel, a "
+            "logger or a gateway. Remove it, or put both behind a multi-master gateway."
+        )
+        frames = [
+            *(row.following for row in self._waits if row.following and row.wait < usual),
+            *stats.damaged.examples,
+        ]
+        numbers = {"interruptions": interruptions, "collisions": collisions}
+        yield Finding("multiple-masters", Severity.ERROR, None, text + ".", advice, frames[:MOST_EXAMPLES], numbers)
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        stats, clashes = self.stats, own.numbers["interruptions"] + own.numbers["collisions"]
+        if other.code == "noisy-line":  # a collision rarely leaves just one bit wrong
+            return stats.damage_kinds[Damage.ONE_BIT] <= max(2, stats.damaged.count // 10)
+        if other.unit is None:
+            return other.code == "other-traffic"
+        unit = stats.units[other.unit]
+        if other.code == "duplicate-address":
+            return 2 * unit.damaged.count <= clashes + 2
+        if other.code == "late-reply":
+            return not self.other(LateReply).is_really_late(unit)
+        # What the other master causes ends in one of its frames; the unit's own misses end in a full wait.
+        cut_short = self._short_waits[unit.unit].count_below(2 * stats.units.first_try_latency[unit.unit].max)
+        is_loss = other.code in ("intermittent-unit", "polled-too-soon")
+        return is_loss and unit.misses.count - cut_short <= max(3, clashes // 4)
+
+    def _runs_freely(self, poll: PollStats) -> bool:
+        """On a steady period of its own, so that it falls anywhere in the order of the other polls."""
+        if self._new_predecessors[poll.number] < 0.55 * poll.polls:
+            return False
+        period = self.stats.polls.period[poll.number]
+        return period.count >= 5 and period.quantile(0.6) - period.quantile(0.2) < period.median // 4

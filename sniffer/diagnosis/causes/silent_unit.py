@@ -1,0 +1,49 @@
+"""A unit that is polled and never answers."""
+
+from collections.abc import Iterator
+
+from sniffer.diagnosis.causes.cause import Cause
+from sniffer.diagnosis.finding import Finding, Severity, about, round_setting
+from sniffer.diagnosis.units import UnitStats
+from sniffer.line import MILLISECOND
+
+_HASTY = 10 * MILLISECOND  # many units need this much silence before a request
+
+
+def is_silent(unit: UnitStats) -> bool:
+    # A retried write can pass for a reply, and the next damaged request for a damaged one.
+    doubtful = unit.copied_answers + unit.damaged.count
+    return unit.answers == unit.copied_answers and not unit.late and unit.misses.count > 4 * doubtful
+
+
+class SilentUnit(Cause):
+    def findings(self) -> Iterator[Finding]:
+        for unit in filter(is_silent, self.stats.units):
+            text = f"Unit {unit.unit} answers none of {unit.misses.count} requests"
+            if (timeout := self.stats.master.timeout) is not None:
+                text += f", and the master sends nothing for about {about(timeout)} ms after each"
+            severity = (Severity.INFO, Severity.WARNING, Severity.ERROR)[min(unit.misses.count, 3) - 1]
+            numbers = {"requests": unit.misses.count}
+            yield Finding(
+                "silent-unit", severity, unit.unit, text + ".", self._advice(unit), unit.misses.examples, numbers
+            )
+
+    def _advice(self, unit: UnitStats) -> str:
+        stats = self.stats
+        pauses, copy_waits = stats.master.pause[unit.unit], stats.master.copy_retry_waits[unit.unit]
+        advice = (
+            f"Check its power, its wiring, and that it has address {unit.unit} and the bus's baud rate and parity. "
+            "If it does not exist, take it off the poll list."
+        )
+        if not any(other.answers for other in stats.units):
+            advice += (
+                " No unit answers at all: if the master gets replies, the tap hears only one pair of a 4-wire bus."
+            )
+        elif pauses and pauses.max + stats.error < _HASTY:
+            advice += f" It is never given {round_setting(_HASTY)} ms of silence, so try a longer pause too."
+        if copy_waits.count == unit.retries > 0 and abs(unit.retries - unit.polls) <= 1:
+            advice += (
+                f" Each request is followed by one copy, so the unit may instead be healthy and take "
+                f"{about(copy_waits.median)} ms to answer: the master's own error count tells which."
+            )
+        return advice

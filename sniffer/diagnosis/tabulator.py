@@ -1,0 +1,223 @@
+"""Follows the records of each bus, and turns them into the tables of its site. RTU and Modbus/TCP make the same rows.
+
+A row is complete once its reply is in. One without a reply stays open until the master's next frame shows the wait.
+"""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE
+from sniffer.diagnosis.columns import since
+from sniffer.diagnosis.damage import Damage, classify
+from sniffer.diagnosis.table import Damaged, ExtraReply, Outcome, Rare, Row, Table
+from sniffer.events import Bus, Gap
+from sniffer.framing.context import GLITCH_BYTES, MAX_STRAYS
+from sniffer.pairing.modbus_tcp import MOST_WAITING
+from sniffer.records import Frame, NoResponse, Record, bus_of
+
+MOST_SITES = 256
+_MOST_BUSES = 1024
+_BATCH = 16384  # records
+# A late reply can run into other traffic for this many of the master's waits, or frames where there are no times.
+_AFTERMATH_WAITS = 3
+_AFTERMATH_FRAMES = 6
+_NONE, _ANSWERED, _REFUSED, _, _DAMAGED, _MISSED = map(int, Outcome)  # Python 3.11 is slow to look up a member
+
+
+class Tabulator:
+    def __init__(self) -> None:
+        self.unlisted_frames = 0  # beyond MOST_SITES
+        self._sheets: dict[str, _Sheet] = {}
+        self._followers: dict[Bus, _Follower] = {}
+        self._held: list[Record] = []
+        self._count = 0
+
+    def add(self, records: list[Record], *, has_buses: bool = True) -> list[Table]:
+        """The tables that have become full."""
+        records = self._held + records
+        # Damage is judged with the record after it, as a gap there would excuse it.
+        is_open = bool(records) and isinstance(records[-1], Frame) and not records[-1].is_intact
+        self._held = [records.pop()] if is_open else []
+        self._follow(records, has_buses)
+        self._count += len(records)
+        return self.take() if self._count >= _BATCH else []
+
+    def take(self) -> list[Table]:
+        """All the rows that are complete."""
+        self._count = 0
+        return [table for sheet in self._sheets.values() for table in sheet.take()]
+
+    def finish(self) -> list[Table]:
+        self._follow(self._held, has_buses=True)
+        self._held = []
+        for follower in self._followers.values():
+            follower.close_all()
+        return self.take()
+
+    def _follow(self, records: list[Record], has_buses: bool) -> None:
+        for bus, run in groupby(records, bus_of) if has_buses or not records else [(bus_of(records[0]), records)]:
+            if follower := self._follower_of(bus):
+                follower.add(list(run))
+            else:
+                self.unlisted_frames += sum(isinstance(record, Frame) for record in run)
+
+    def _follower_of(self, bus: Bus) -> "_Follower | None":
+        follower = self._followers.pop(bus, None)
+        if follower is None:
+            if bus.site and bus.site not in self._sheets and len(self._sheets) >= MOST_SITES:
+                return None
+            follower = _Follower(self._sheets.setdefault(bus.site, _Sheet(bus)), bus.is_modbus_tcp)
+            if len(self._followers) >= _MOST_BUSES:
+                self._followers.pop(next(iter(self._followers))).close_all()
+        self._followers[bus] = follower  # the latest to speak comes last
+        return follower
+
+
+class _Sheet:
+    """What a site has gathered for its next table."""
+
+    def __init__(self, bus: Bus) -> None:
+        self._site = bus.site, bus.server is not None
+        self.rows: list[Row] = []
+        self.frames: list[Frame] = []
+        self.rare = Rare()
+
+    def take(self) -> Iterator[Table]:
+        if self.frames or self.rows or self.rare.gaps:
+            yield Table(*self._site, self.rows, self.frames, self.rare)
+            self.rows, self.frames, self.rare = [], [], Rare()
+
+
+class _Follower:
+    def __init__(self, sheet: _Sheet, overlaps: bool) -> None:
+        self._sheet = sheet
+        # On Modbus/TCP several requests may wait, and the time between two says nothing of a timeout or a pause.
+        self._overlaps = overlaps
+        self._open: dict[Frame | None, Row] = {}  # by request
+        self._latest: Row | None = None
+        self._previous: Frame | None = None
+        self._before_gap: Frame | None = None
+        self._quiet_since: int | None = None  # the end of the latest record that is not noise, if it was intact
+        self._is_after_stray = False
+        self._misses: dict[int, Row] = {}  # by unit, while its late reply could still come
+
+    def add(self, records: list[Record]) -> None:
+        sheet = self._sheet
+        for at, record in enumerate(records):
+            if type(record) is not Frame:
+                if isinstance(record, NoResponse):
+                    self._add_miss(record.request)
+                elif isinstance(record, Gap):
+                    self._interrupt(record)
+                continue
+            sheet.frames.append(record)
+            if self._before_gap:
+                sheet.rare.resumed.append((self._before_gap, record))
+                self._before_gap = None
+            if record.notes:
+                sheet.rare.noted.append(record)
+            kind = record.kind
+            if kind is REQUEST:
+                self._add_request(record)
+            elif kind is RESPONSE:
+                self._add_response(record)
+            elif kind is ECHO:
+                sheet.rare.echoes.append(record)
+                if row := self._open.get(record.request):
+                    row.last = record
+            else:
+                sheet.rare.unframed.append(record)
+                # What comes first may be the end of a frame that began before the capture. A gap may end one early.
+                if self._previous and not (at + 1 < len(records) and isinstance(records[at + 1], Gap)):
+                    (self._add_noise if kind is NOISE else self._add_damaged)(record)
+            self._previous = record
+            if kind is not NOISE:
+                # After damaged bytes, the pause may be that between a request and its echo.
+                self._quiet_since, self._is_after_stray = None if kind is CORRUPT else record.end, False
+
+    def close_all(self) -> None:
+        self._sheet.rows += self._open.values()
+        self._open.clear()
+
+    def _close(self, row: Row) -> None:
+        self._sheet.rows.append(self._open.pop(row.request))
+
+    def _interrupt(self, gap: Gap) -> None:
+        if not self._overlaps:  # a transaction id still pairs after a gap
+            self.close_all()
+        self._sheet.rare.gaps.append((len(self._sheet.rows), gap))
+        self._before_gap = self._previous or self._before_gap
+        self._latest = self._previous = self._quiet_since = None
+        self._misses.clear()
+
+    def _add_request(self, frame: Frame) -> None:
+        if self._open and not self._overlaps:
+            self._end_wait(frame)
+            self.close_all()
+        elif len(self._open) >= MOST_WAITING:
+            self._close(next(iter(self._open.values())))
+        pause = -1 if self._overlaps else since(self._quiet_since, frame)
+        tries = self._latest.tries + 1 if frame.retry_of is not None and self._latest else 0
+        after_misses = tuple(self._recent_misses(frame)) if self._misses else ()
+        self._latest = self._open[frame] = Row(frame, frame, pause, tries, self._is_after_stray, after_misses)
+
+    def _end_wait(self, following: Frame) -> None:
+        row = self._latest
+        if row and row.outcome == _MISSED and row.following is None and row.request in self._open:
+            row.following, row.wait = following, since(row.last.end, following)
+            self._misses[row.request.data[0]] = row
+
+    def _add_response(self, frame: Frame) -> None:
+        row, sheet = self._open.get(frame.request), self._sheet
+        # A slow reply shows that it was rtusniff that had given up, and not the master.
+        if row and (row.outcome != _MISSED or frame.has_note("slow-reply")):
+            row.reply, latency = frame, frame.latency
+            row.outcome = _ANSWERED if frame.data[1] == row.request.data[1] or frame.exception is None else _REFUSED
+            if latency is not None:
+                row.latency = latency
+            sheet.rows.append(self._open.pop(frame.request))
+        elif frame.request is None:
+            sheet.rare.unpaired.append(frame)
+        else:  # after a miss, a second reply shows that one of the two was late
+            is_second = frame.has_note("second-reply") and frame.request.data[0] not in self._recent_misses(frame)
+            sheet.rare.extra_replies.append(ExtraReply(frame, not is_second, len(sheet.rows)))
+
+    def _add_miss(self, request: Frame) -> None:
+        if row := self._open.get(request):
+            row.outcome = _MISSED
+            if self._overlaps:
+                self._close(row)
+
+    def _add_damaged(self, frame: Frame) -> None:
+        request, row = frame.request, self._open.get(frame.request)
+        kind = classify(frame.data, request.data if request else None)
+        self._end_wait(frame)
+        misses = tuple(miss.request for miss in self._recent_misses(frame).values()) if kind is Damage.GARBLED else ()
+        if row is None:
+            damaged = Damaged(frame, kind, None, True, -1, misses)
+        else:
+            damaged = Damaged(frame, kind, request, row.outcome == _NONE, since(row.last.end, frame), misses)
+            row.outcome = row.outcome or _DAMAGED
+        self._sheet.rare.damaged.append(damaged)
+
+    def _add_noise(self, frame: Frame) -> None:
+        data, previous, rare = frame.data, self._previous, self._sheet.rare
+        is_glitch = len(data) <= 2 * MAX_STRAYS and GLITCH_BYTES.issuperset(data)
+        if len(data) > 1 and not is_glitch:
+            rare.noise.append(frame)
+        elif previous and (previous.kind is not CORRUPT or is_glitch):
+            rare.strays.append(frame)
+            self._is_after_stray = True
+            if row := self._open.get(previous):
+                row.has_stray = True
+
+    def _recent_misses(self, frame: Frame) -> dict[int, Row]:
+        for unit, miss in list(self._misses.items()):
+            delay = since(miss.request.end, frame)
+            if (
+                frame.n - miss.request.n > _AFTERMATH_FRAMES
+                if delay < 0 or miss.wait < 0
+                else delay > _AFTERMATH_WAITS * miss.wait
+            ):
+                del self._misses[unit]
+        return self._misses
