@@ -9,14 +9,14 @@ from dissectors.devices import Devices
 from dissectors.modbus.matching import Kind
 from dissectors.profile import ProfileError
 from rtusniff._results import Error, Frame, Transaction, Value
-from sniffer import records, transaction
-from sniffer.errors import SnifferError
+from sniffer.bus.pipeline import Pipeline
 from sniffer.filter.parser import Filter, FilterError, parse
-from sniffer.formats.capture import Given
-from sniffer.formats.files import FileSource
-from sniffer.line import Line
-from sniffer.output.jsonl import milliseconds, seconds
-from sniffer.pipeline import Pipeline
+from sniffer.model import records, transaction
+from sniffer.model.errors import SnifferError
+from sniffer.model.line import Line
+from sniffer.outputs.jsonl import milliseconds, seconds
+from sniffer.sources.files.capture import Given
+from sniffer.sources.files.source import FileSource
 
 _log = logging.getLogger("rtusniff")
 _Gathered = tuple[transaction.Transaction, list[records.Frame]]  # with the frames that it has no place for

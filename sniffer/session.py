@@ -5,19 +5,19 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING
 
+from sniffer.bus.pipeline import Pipeline
+from sniffer.bus.tally import Tally
 from sniffer.diagnosis.hints import Hints
-from sniffer.events import Batch, Gap, Idle, Marker, Piece
 from sniffer.filter.selection import Selection
-from sniffer.formats.exported_pdu import Settings
-from sniffer.formats.writer import Writer
-from sniffer.pipeline import Pipeline
-from sniffer.records import Frame, Record
-from sniffer.source import Source
-from sniffer.tally import Tally
+from sniffer.model.events import Batch, Gap, Idle, Marker, Piece
+from sniffer.model.records import Frame, Record
+from sniffer.model.source import Source
+from sniffer.outputs.recording.writer import Writer
+from sniffer.sources.files.packets.exported_pdu import Settings
 
 if TYPE_CHECKING:
     from sniffer.diagnosis.survey import Survey
-    from sniffer.recording.unframed import Unframed
+    from sniffer.outputs.recording.unframed import Unframed
 
 
 class Session:
@@ -94,7 +94,7 @@ class Session:
         if self._duration is not None:
             batches = _for_duration(batches, self._duration, is_live=self.source.is_live)
         if self.writer and self.source.is_live:
-            from sniffer.recording.unframed import Unframed
+            from sniffer.outputs.recording.unframed import Unframed
 
             self._unframed = Unframed(self.source.line)
             batches = self._unframed.watch(batches)

@@ -6,7 +6,7 @@ diagnose  diagnose
 profile   profile list, show and check
 extcap    extcap install and uninstall, and what Wireshark runs
 drafting  profile import and learn
-gathering reads captures for profile learn and check
+unit_readings  reads captures for profile learn and check
 options   the options that commands share
 choices   the output format and the profiles that they choose
 run       takes a source to the screen, to standard output and to a file
@@ -26,7 +26,8 @@ from sniffer.cli import console
 # Each command's module. It has the command under its own name.
 _COMMANDS = {
     **dict.fromkeys(("demo", "listen", "read", "ports"), "commands"),
-    **{name: name for name in ("decode", "diagnose", "extcap", "profile")},
+    **{name: name for name in ("decode", "diagnose", "profile")},
+    "extcap": "extcap.commands",
 }
 
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from dissectors.devices import Devices
 from sniffer.cli.options import Options
-from sniffer.records import Record
+from sniffer.model.records import Record
 
 
 class Format(Protocol):
@@ -18,18 +18,18 @@ class Format(Protocol):
 def output_format(options: Options, *, shows_fields: bool, shows_times: bool = True) -> Format:
     name = options.output_format
     if name in ("values", "values-semicolon"):
-        from sniffer.output.values import ValuesFormat
+        from sniffer.outputs.values import ValuesFormat
 
         return ValuesFormat(decimal_comma=name != "values")
     if name == "jsonl":
-        from sniffer.output.jsonl import JsonLinesFormat
+        from sniffer.outputs.jsonl import JsonLinesFormat
 
         return JsonLinesFormat(shows_fields=shows_fields)
     if name == "csv":
-        from sniffer.output.csv import CsvFormat
+        from sniffer.outputs.csv import CsvFormat
 
         return CsvFormat()
-    from sniffer.output.text import TextFormat
+    from sniffer.outputs.text import TextFormat
 
     return TextFormat(sys.stdout.encoding, shows_fields=shows_fields, shows_times=shows_times)
 

@@ -8,14 +8,14 @@ import click
 from sniffer.cli import console, options
 from sniffer.cli.options import Options
 from sniffer.cli.run import Say, run
-from sniffer.source import Source
+from sniffer.model.source import Source
 
 
 @click.command()
 @options.capturing
 def demo(**given: Any) -> None:
     """Watch a simulated plant with faults in it. Needs no hardware."""
-    from sniffer.simulator.demo import DemoSource
+    from sniffer.sources.simulator.demo import DemoSource
 
     chosen = Options(**given)
     run(lambda say: DemoSource(chosen.line), chosen)
@@ -34,9 +34,9 @@ def listen(port: str, no_libusb: bool, **given: Any) -> None:
     pulse RTS, and Linux can echo a few bytes onto the bus; rtusniff reports such an echo. Neither happens to an
     FTDI adapter that is read through libusb (Linux, with the extra rtusniff[ftdi]).
     """
-    from sniffer.live.messages import Request
-    from sniffer.live.source import LiveSource
-    from sniffer.live.tcp import parse_address
+    from sniffer.sources.live.messages import Request
+    from sniffer.sources.live.source import LiveSource
+    from sniffer.sources.live.tcp import parse_address
 
     chosen = Options(**given)
     is_auto = chosen.baud == options.AUTO
@@ -76,8 +76,8 @@ def read(files: tuple[str, ...], replay: bool, speed: float | None, **given: Any
     FILE is a pcap or pcapng, a text log with hex in it, a logic analyzer's file or a dump of raw bytes.
     The format is found from the content. - is standard input.
     """
-    from sniffer.formats.files import FileSource
-    from sniffer.replay import ReplaySource
+    from sniffer.sources.files.source import FileSource
+    from sniffer.sources.replay import ReplaySource
 
     if speed is not None and math.isnan(speed):
         raise click.UsageError("--speed needs a number")
@@ -93,8 +93,8 @@ def read(files: tuple[str, ...], replay: bool, speed: float | None, **given: Any
 @click.command()
 def ports() -> None:
     """List the serial ports, with chip and latency timer. Opens none."""
-    from sniffer.live.ports import available
-    from sniffer.output.table import table
+    from sniffer.outputs.table import table
+    from sniffer.sources.live.ports import available
 
     rows = [
         (port.name, port.chip, None if port.latency_ms is None else f"{port.latency_ms} ms", port.description)

@@ -11,11 +11,11 @@ import click
 
 from dissectors.profile import ProfileError
 from sniffer.cli import streams
-from sniffer.errors import SnifferError
-from sniffer.output.safe import printable
+from sniffer.model.errors import SnifferError
+from sniffer.model.safe_text import printable
 
 if TYPE_CHECKING:
-    from sniffer.recording.outlet import Outlet
+    from sniffer.outputs.recording.nonblocking_stream import NonblockingStream
 
 DONE, FAILED, WRONG_USAGE = 0, 1, 2
 _MOST_WAITING = 2**18  # bytes of messages
@@ -24,7 +24,7 @@ _PATIENCE_S, _LONGEST_END_S = 1.0, 3.0
 
 class _StandardError:
     def __init__(self) -> None:
-        self.outlet: Outlet | None = None
+        self.outlet: NonblockingStream | None = None
         self._skipped = 0
 
     def say(self, message: str) -> None:
@@ -47,10 +47,10 @@ say = _messages.say
 
 def never_wait_to_say() -> None:
     """From here to the end of the program, a blocked standard error holds nothing up."""
-    from sniffer.recording.outlet import Outlet
+    from sniffer.outputs.recording.nonblocking_stream import NonblockingStream
 
     if _messages.outlet is None:
-        _messages.outlet = Outlet(sys.stderr, _MOST_WAITING)
+        _messages.outlet = NonblockingStream(sys.stderr, _MOST_WAITING)
 
 
 def is_terminal() -> bool:

@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 from dissectors.modbus.crc import MIN_FRAME
+from sniffer.bus.pipeline import Pipeline
 from sniffer.cli import console, options
 from sniffer.cli.choices import chosen_devices, output_format
 from sniffer.cli.options import Options
-from sniffer.events import Chunk
-from sniffer.pipeline import Pipeline
+from sniffer.model.events import Chunk
 
 
 @click.command()

@@ -13,11 +13,11 @@ from sniffer.cli.options import Options
 from sniffer.cli.progress import with_progress
 from sniffer.cli.run import on_stop_signal
 from sniffer.cli.saving import all_inputs
-from sniffer.destinations import check_destination
-from sniffer.errors import SnifferError
+from sniffer.model.errors import SnifferError
+from sniffer.outputs.recording.destinations import check_destination
 
 if TYPE_CHECKING:
-    from sniffer.report.figures import Diagnosis
+    from sniffer.outputs.report.figures import Diagnosis
 
 _WIDEST = 120
 
@@ -39,10 +39,10 @@ def diagnose(
     **given: Any,
 ) -> None:
     """Say what is wrong with the bus in saved captures: the cause, the evidence and what to change."""
+    from sniffer.bus.pipeline import Pipeline
     from sniffer.diagnosis.survey import Survey
-    from sniffer.formats.files import FileSource
-    from sniffer.pipeline import Pipeline
-    from sniffer.report.figures import Diagnosis
+    from sniffer.outputs.report.figures import Diagnosis
+    from sniffer.sources.files.source import FileSource
 
     chosen = Options(**given)
     if html == "-":
@@ -72,7 +72,7 @@ def diagnose(
 
 
 def _write_page(path: str, diagnosis: "Diagnosis") -> None:
-    from sniffer.report.html import page
+    from sniffer.outputs.report.html import page
 
     try:
         with open(path, "w", encoding="utf-8") as file:
@@ -82,7 +82,7 @@ def _write_page(path: str, diagnosis: "Diagnosis") -> None:
 
 
 def _print(diagnosis: "Diagnosis", report_format: str, shows_all: bool) -> None:
-    from sniffer.report.text import report_lines
+    from sniffer.outputs.report.text import report_lines
 
     if report_format == "json":
         console.write(json.dumps(diagnosis.figures(), indent=2).encode() + b"\n")

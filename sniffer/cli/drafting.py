@@ -9,8 +9,8 @@ import click
 from dissectors.encoding import encoding_named
 from dissectors.modbus.functions import Table
 from sniffer.cli import console, options
-from sniffer.destinations import check_destination
-from sniffer.errors import SnifferError
+from sniffer.model.errors import SnifferError
+from sniffer.outputs.recording.destinations import check_destination
 
 if TYPE_CHECKING:
     from sniffer.drafting.draft import Draft
@@ -88,7 +88,7 @@ def learn(
     **given: Any,
 ) -> None:
     """Draft a profile from a unit's traffic. Every type in it is a guess, with its evidence."""
-    from sniffer.cli.gathering import gathered
+    from sniffer.cli.unit_readings import gathered
     from sniffer.drafting.learning import learn_profile
     from sniffer.drafting.readings import choose
 

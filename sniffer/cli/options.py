@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from sniffer.formats.capture import Given
-from sniffer.formats.detect import FORMATS
-from sniffer.line import MILLISECOND, SECOND, Line
+from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.sources.files.capture import Given
+from sniffer.sources.files.detect import FORMATS
 
 if TYPE_CHECKING:
     from sniffer.filter.parser import Filter

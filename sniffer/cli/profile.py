@@ -8,7 +8,7 @@ import click
 from dissectors.encoding import valid_text
 from dissectors.profile import ProfileError
 from sniffer.cli import console, drafting, options
-from sniffer.errors import SnifferError
+from sniffer.model.errors import SnifferError
 
 if TYPE_CHECKING:
     from dissectors.profile.model import Profile
@@ -30,7 +30,7 @@ profile.add_command(drafting.learn)
 def list_profiles() -> None:
     """List the built-in profiles and your own."""
     from dissectors.profile.library import BUILT_IN, Library, user_folder
-    from sniffer.output.table import table
+    from sniffer.outputs.table import table
 
     library = Library(console.say)
     rows = [
@@ -49,7 +49,7 @@ def list_profiles() -> None:
 def show(reference: str) -> None:
     """Print a profile's rules and register table. ID may also be a file."""
     from dissectors.profile.library import Library
-    from sniffer.output.profile_text import profile_lines
+    from sniffer.outputs.profile_text import profile_lines
 
     console.print_lines(*profile_lines(Library(console.say).get(reference)))
 
@@ -96,7 +96,7 @@ def _check_against(
     unit: int | None,
     bus: str | None,
 ) -> None:
-    from sniffer.cli.gathering import gathered
+    from sniffer.cli.unit_readings import gathered
     from sniffer.drafting.readings import choose
     from sniffer.drafting.verdict import verdict_lines
 

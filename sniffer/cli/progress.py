@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from typing import TypeVar
 
 from sniffer.cli import streams
-from sniffer.output.safe import printable
-from sniffer.source import Source
+from sniffer.model.safe_text import printable
+from sniffer.model.source import Source
 
 _QUIET_S = 0.5
 _REDRAW_S = 0.1

@@ -10,18 +10,18 @@ from dataclasses import replace
 import click
 
 from dissectors.devices import Devices
+from sniffer.bus.pipeline import Pipeline
 from sniffer.cli import console, streams
 from sniffer.cli.choices import Format, chosen_devices, output_format
 from sniffer.cli.options import Options
 from sniffer.cli.progress import with_progress
 from sniffer.cli.saving import Saving, check_saving
-from sniffer.errors import SnifferError
 from sniffer.filter.selection import Selection
-from sniffer.formats.block_file import STANDARD_OUTPUT
-from sniffer.output.wording import tally_text, time_quality
-from sniffer.pipeline import Pipeline
+from sniffer.model.errors import SnifferError
+from sniffer.model.source import Source
+from sniffer.outputs.recording.block_file import STANDARD_OUTPUT
+from sniffer.outputs.wording import tally_text, time_quality
 from sniffer.session import Session
-from sniffer.source import Source
 
 Say = Callable[[str], None]
 _IMPATIENCE_S = 1.0  # a second signal sooner than this is the same request, sent to the whole group
@@ -138,7 +138,7 @@ def _stream(session: Session, options: Options) -> None:
 
 
 def _stream_without_waiting(session: Session, form: Format) -> None:
-    from sniffer.recording.printing import Printer
+    from sniffer.outputs.recording.printing import Printer
 
     printer = Printer(sys.stdout, form.render_all, console.say)
     printer.outlet.put(form.header, 0)
@@ -152,7 +152,7 @@ def _stream_without_waiting(session: Session, form: Format) -> None:
 
 
 def _show(session: Session, say: _Messages, options: Options) -> None:
-    from sniffer.recording.terminal import never_blocking
+    from sniffer.outputs.recording.terminal import never_blocking
     from sniffer.tui.app import SnifferApp
     from sniffer.tui.model.feed import Feed
 
@@ -204,8 +204,8 @@ def _sum_up(session: Session, saving: Saving | None) -> None:
     if counts := [f"{count} {kind}" for kind, count in source.driver_errors.items() if count]:
         console.say(f"errors counted {'by the driver' if source.is_live else 'in the capture'}: {', '.join(counts)}")
     if session.survey and source.is_live:
-        from sniffer.report.figures import Diagnosis
-        from sniffer.report.text import summary_lines
+        from sniffer.outputs.report.figures import Diagnosis
+        from sniffer.outputs.report.text import summary_lines
 
         for line in summary_lines(Diagnosis.of(source.name, source.line, session.survey).figures(), path):
             console.say(line)

@@ -9,11 +9,11 @@ import click
 
 from sniffer.cli.choices import chosen_devices
 from sniffer.cli.options import DEFAULT_WINDOW, Options
-from sniffer.destinations import check_destination, input_among, refuse_device
-from sniffer.errors import SnifferError
-from sniffer.formats.block_file import STANDARD_OUTPUT, unpacked_name
-from sniffer.formats.locking import in_use, is_locked
-from sniffer.formats.writer import CaptureWriter, Writer
+from sniffer.model.errors import SnifferError
+from sniffer.outputs.recording.block_file import STANDARD_OUTPUT, unpacked_name
+from sniffer.outputs.recording.destinations import check_destination, input_among, refuse_device
+from sniffer.outputs.recording.locking import in_use, is_locked
+from sniffer.outputs.recording.writer import CaptureWriter, Writer
 from sniffer.session import Session
 
 
@@ -48,7 +48,7 @@ def all_inputs(files: Sequence[str], options: Options) -> Iterator[str | Path]:
 
 
 def _check_series(path: str, inputs: Sequence[str], options: Options) -> None:
-    from sniffer.recording.names import Names
+    from sniffer.outputs.recording.names import Names
 
     refuse_device(path)
     if os.path.isdir(path):
@@ -70,7 +70,7 @@ class Saving:
         self._session = session
         self._series = self._trigger = syncer = None
         if session.source.is_live and path != STANDARD_OUTPUT:
-            from sniffer.recording.syncing import Syncer
+            from sniffer.outputs.recording.syncing import Syncer
 
             syncer = Syncer()
 
@@ -83,7 +83,7 @@ class Saving:
 
         writer: Writer
         if options.rotates:
-            from sniffer.recording.series import Rotation, Series
+            from sniffer.outputs.recording.series import Rotation, Series
 
             rotation = Rotation(options.rotate_size, options.rotate_time, options.keep)
             writer = self._series = Series(path, session.source.name, session.settings_so_far, rotation, say, syncer)
@@ -98,12 +98,12 @@ class Saving:
             if syncer:
                 syncer.follow(file.fileno(), path)
         if options.trigger:
-            from sniffer.recording.trigger import Trigger
+            from sniffer.outputs.recording.trigger import Trigger
 
             before, after = (DEFAULT_WINDOW if time is None else time for time in (options.before, options.after))
             writer = self._trigger = Trigger(writer, options.trigger, before, after, say, settings_now)
         if syncer:
-            from sniffer.recording.syncing import Synced
+            from sniffer.outputs.recording.syncing import Synced
 
             writer = Synced(writer, syncer)
         self.writer = writer

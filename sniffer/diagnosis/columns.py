@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sniffer.line import COARSE
-from sniffer.records import Frame
+from sniffer.model.line import COARSE
+from sniffer.model.records import Frame
 
 Column = NDArray[np.int64]
 Mask = NDArray[np.bool_]

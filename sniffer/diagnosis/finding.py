@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from sniffer.line import MILLISECOND
-from sniffer.records import Frame
+from sniffer.model.line import MILLISECOND
+from sniffer.model.records import Frame
 
 MOST_EXAMPLES = 5
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
-from sniffer.events import Gap
-from sniffer.line import SECOND
-from sniffer.records import Frame, Record
+from sniffer.model.events import Gap
+from sniffer.model.line import SECOND
+from sniffer.model.records import Frame, Record
 
 _FIRST_SILENCE = 3 * SECOND
 _LATER_SILENCE = 10 * SECOND  # or three times the longest that this bus has shown

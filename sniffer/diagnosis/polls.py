@@ -10,8 +10,8 @@ from sniffer.diagnosis.columns import NO_TIME, column, counted, previous_in_grou
 from sniffer.diagnosis.distribution import Distributions
 from sniffer.diagnosis.finding import Sightings
 from sniffer.diagnosis.table import Outcome, Table
-from sniffer.line import COARSE
-from sniffer.records import Frame
+from sniffer.model.line import COARSE
+from sniffer.model.records import Frame
 
 MOST_POLLS = 2000
 UNLISTED = MOST_POLLS  # the number that all further polls share

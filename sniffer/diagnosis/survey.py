@@ -8,8 +8,8 @@ from sniffer.diagnosis.finding import Finding, Severity
 from sniffer.diagnosis.statistics import BusStats
 from sniffer.diagnosis.table import Table
 from sniffer.diagnosis.tabulator import Tabulator
-from sniffer.events import ONLY_BUS
-from sniffer.records import Record
+from sniffer.model.events import ONLY_BUS
+from sniffer.model.records import Record
 
 
 class Site:

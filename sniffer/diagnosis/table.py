@@ -12,8 +12,8 @@ import numpy as np
 from dissectors.modbus.access import poll_key
 from sniffer.diagnosis.columns import Column, Mask, column, time_column
 from sniffer.diagnosis.damage import Damage
-from sniffer.events import Gap
-from sniffer.records import Frame
+from sniffer.model.events import Gap
+from sniffer.model.records import Frame
 
 
 class Outcome(IntEnum):

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE
+from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
+from sniffer.bus.pairing.modbus_tcp import MOST_WAITING
 from sniffer.diagnosis.columns import since
 from sniffer.diagnosis.damage import Damage, classify
 from sniffer.diagnosis.table import Damaged, ExtraReply, Outcome, Rare, Row, Table
-from sniffer.events import Bus, Gap
-from sniffer.framing.context import GLITCH_BYTES, MAX_STRAYS
-from sniffer.pairing.modbus_tcp import MOST_WAITING
-from sniffer.records import Frame, NoResponse, Record, bus_of
+from sniffer.model.events import Bus, Gap
+from sniffer.model.records import Frame, NoResponse, Record, bus_of
 
 MOST_SITES = 256
 _MOST_BUSES = 1024

@@ -12,8 +12,8 @@ from sniffer.diagnosis.damage import Damage
 from sniffer.diagnosis.distribution import Distributions
 from sniffer.diagnosis.finding import Sightings
 from sniffer.diagnosis.table import ExtraReply, Outcome, Row, Table
-from sniffer.output.wording import moment_text
-from sniffer.records import Frame
+from sniffer.model.records import Frame
+from sniffer.model.times import moment_text
 
 _MOST_OUTAGES = 20
 _OUTAGE_POLLS = 3  # missed in a row

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dissectors.encoding import encoding_of
 from sniffer.drafting.draft import Draft, Given
-from sniffer.errors import SnifferError
+from sniffer.model.errors import SnifferError
 
 MAX_LIST_SIZE = 16 * 2**20
 # A key that only the two kinds of configuration have, at the start of a line or of a list's item.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from dissectors.modbus.access import Data, Span, data_read, data_written, read_span, write_span
 from dissectors.modbus.matching import Kind
-from sniffer.errors import SnifferError
-from sniffer.events import SERIAL, bus_pattern
-from sniffer.records import Frame, Record
+from sniffer.model.errors import SnifferError
+from sniffer.model.events import SERIAL, bus_pattern
+from sniffer.model.records import Frame, Record
 
 MOST_UNITS = 512
 MOST_BLOCKS = 4096  # of all units together

@@ -9,7 +9,7 @@ from decimal import Decimal
 from dissectors.modbus.functions import Table
 from dissectors.profile.schema import FORMAT_VERSION
 from sniffer.drafting.draft import Draft, Entry, is_long
-from sniffer.output.safe import printable
+from sniffer.model.safe_text import printable
 
 _WIDTH = 118
 _ORDER = ("name", "label", "code", "table", "type", "length", "order", "scale", "offset", "uom", "access", "min", "max")

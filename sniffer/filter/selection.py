@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from dissectors.modbus.matching import Kind
-from sniffer.events import Gap
 from sniffer.filter.parser import Filter
-from sniffer.records import Frame, NoResponse, Record
-from sniffer.transaction import Transaction
+from sniffer.model.events import Gap
+from sniffer.model.records import Frame, NoResponse, Record
+from sniffer.model.transaction import Transaction
 
 _MOST_HELD = 10_000  # behind a waiting request: noise, or the traffic of other buses
 

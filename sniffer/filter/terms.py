@@ -7,10 +7,10 @@ from datetime import datetime
 from fnmatch import fnmatchcase
 
 from dissectors.modbus.access import read_span, write_span
-from sniffer.events import SERIAL, bus_pattern
-from sniffer.line import MILLISECOND, SECOND
-from sniffer.local_time import local_time
-from sniffer.transaction import FAILURES, Status, Transaction
+from sniffer.model.events import SERIAL, bus_pattern
+from sniffer.model.line import MILLISECOND, SECOND
+from sniffer.model.times import local_time
+from sniffer.model.transaction import FAILURES, Status, Transaction
 
 # Given a transaction, and the time of the capture's first frame.
 Test = Callable[[Transaction, int | None], bool]

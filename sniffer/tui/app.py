@@ -12,11 +12,11 @@ from textual.binding import Binding, BindingType
 from textual.widget import AwaitMount
 from textual.widgets import ContentSwitcher
 
-from sniffer.destinations import refuse_device
-from sniffer.errors import SnifferError
 from sniffer.filter.parser import Filter
-from sniffer.formats.writer import CaptureWriter
-from sniffer.output.safe import printable
+from sniffer.model.errors import SnifferError
+from sniffer.model.safe_text import printable
+from sniffer.outputs.recording.destinations import refuse_device
+from sniffer.outputs.recording.writer import CaptureWriter
 from sniffer.tui.dialogs import Help, Prompt
 from sniffer.tui.footer import Footer
 from sniffer.tui.model.feed import Feed

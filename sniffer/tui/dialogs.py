@@ -10,8 +10,8 @@ from textual.screen import ModalScreen
 from textual.widgets import Input
 
 from dissectors.profile import ProfileError
-from sniffer.errors import SnifferError
 from sniffer.filter.parser import FilterError
+from sniffer.model.errors import SnifferError
 from sniffer.tui.lines import Label, Lines, Row
 
 _Result = TypeVar("_Result")

@@ -4,9 +4,9 @@ import os
 
 from textual.app import App, ComposeResult
 
-from sniffer.line import Line
-from sniffer.live.ports import available
-from sniffer.live.tcp import parse_address
+from sniffer.model.line import Line
+from sniffer.sources.live.ports import available
+from sniffer.sources.live.tcp import parse_address
 from sniffer.tui.dialogs import Prompt
 from sniffer.tui.lines import Label, Lines, Row
 

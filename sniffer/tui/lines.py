@@ -16,7 +16,7 @@ from textual.scroll_view import ScrollView
 from textual.strip import Strip
 from textual.widgets import Static
 
-from sniffer.output.safe import printable
+from sniffer.model.safe_text import printable
 
 _MOST_CACHED = 400
 

@@ -5,8 +5,8 @@ import os
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
-from sniffer.output.wording import time_quality
-from sniffer.report.text import faults_of
+from sniffer.outputs.report.text import faults_of
+from sniffer.outputs.wording import time_quality
 from sniffer.tui.lines import Label
 from sniffer.tui.model.feed import Feed
 

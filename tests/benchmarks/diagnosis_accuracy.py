@@ -7,7 +7,7 @@ import sys
 from itertools import combinations, count
 from multiprocessing import Pool
 
-from sniffer.simulator.faults import FAULTS
+from sniffer.sources.simulator.faults import FAULTS
 from tests.support.diagnosing import trial
 
 FIRST_SEED = 1_000_000  # neither the tests nor the tuning of the rules used these

@@ -6,8 +6,8 @@ python -m tests.benchmarks.framing_accuracy [BUSES_PER_CASE]
 import sys
 from multiprocessing import Pool
 
-from sniffer.line import Line
-from sniffer.simulator.receivers import RECEIVERS
+from sniffer.model.line import Line
+from sniffer.sources.simulator.receivers import RECEIVERS
 from tests.support.scoring import Score, as_live, frames_of, score, simulate
 
 CASES = [(Line(9600), False), (Line(9600), True), (Line(115200), True)]

@@ -9,7 +9,7 @@ import threading
 import time
 from statistics import median
 
-from sniffer.line import MILLISECOND, SECOND, Line
+from sniffer.model.line import MILLISECOND, SECOND, Line
 from tests.support.command import Pty, listening
 from tests.support.scoring import simulate
 

@@ -18,8 +18,8 @@ from itertools import chain, zip_longest
 from pathlib import Path
 from random import Random
 
-from sniffer.line import MILLISECOND, SECOND, Line
-from sniffer.simulator.receivers import receive
+from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.sources.simulator.receivers import receive
 from tests.benchmarks.screen_speed import terminal
 from tests.support.command import RTUSNIFF, Pty
 from tests.support.mishaps import children_of

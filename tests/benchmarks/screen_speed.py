@@ -21,12 +21,12 @@ from random import Random
 from statistics import median
 
 from dissectors.modbus.matching import Kind
-from sniffer.events import Cut, batched
-from sniffer.formats.exported_pdu import Settings
-from sniffer.formats.writer import CaptureWriter
-from sniffer.line import SECOND, Line
-from sniffer.pipeline import Pipeline
-from sniffer.simulator import plant
+from sniffer.bus.pipeline import Pipeline
+from sniffer.model.events import Cut, batched
+from sniffer.model.line import SECOND, Line
+from sniffer.outputs.recording.writer import CaptureWriter
+from sniffer.sources.files.packets.exported_pdu import Settings
+from sniffer.sources.simulator import plant
 from tests.support.command import RTUSNIFF, Pty, records
 
 LIVE_BAUD, LIVE_S = 115200, 20

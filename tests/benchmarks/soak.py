@@ -10,7 +10,7 @@ import threading
 import time
 from pathlib import Path
 
-from sniffer.line import Line
+from sniffer.model.line import Line
 from tests.benchmarks.live_load import compare, play, recording, unbroken_reads
 from tests.support.command import Pty
 

@@ -15,16 +15,16 @@ from statistics import median
 
 from dissectors.modbus.crc import with_crc
 from dissectors.modbus.matching import Kind
-from sniffer.events import Cut, batched
-from sniffer.formats import chunklog
-from sniffer.formats.exported_pdu import Settings
-from sniffer.formats.writer import CaptureWriter
-from sniffer.line import MILLISECOND, SECOND, Line
-from sniffer.pipeline import Pipeline
-from sniffer.simulator import plant
-from sniffer.simulator.bus import Sent
-from sniffer.simulator.receivers import receive
-from sniffer.simulator.traffic import refusal, request_for
+from sniffer.bus.pipeline import Pipeline
+from sniffer.model.events import Cut, batched
+from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.outputs.recording.writer import CaptureWriter
+from sniffer.sources.files import chunklog
+from sniffer.sources.files.packets.exported_pdu import Settings
+from sniffer.sources.simulator import plant
+from sniffer.sources.simulator.bus import Sent
+from sniffer.sources.simulator.receivers import receive
+from sniffer.sources.simulator.traffic import refusal, request_for
 from tests.support.command import RTUSNIFF
 
 LINE, START, RUNS = Line(19200), 1_767_225_600 * SECOND, 3

@@ -24,9 +24,9 @@ TTY_WAYS = ("root", "unprivileged", "pyserial")
 # Opens and closes each port that it is given, as starting the whole command takes the guest half a minute.
 OPENER = """
 import sys, time, serial
-from sniffer.line import Line
-from sniffer.live import ftdi
-from sniffer.live.serial_port import SerialPort
+from sniffer.model.line import Line
+from sniffer.sources.live import ftdi
+from sniffer.sources.live.serial_port import SerialPort
 for request in sys.stdin:
     way, name = request.split()
     if way == "libusb":

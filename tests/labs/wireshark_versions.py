@@ -12,8 +12,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from sniffer.formats.wireshark.program import environment_at
-from sniffer.records import Frame
+from sniffer.model.records import Frame
+from sniffer.sources.files.wireshark.program import environment_at
 from tests.support.saved import load, save
 
 PROJECT = Path(__file__).parents[2]

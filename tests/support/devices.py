@@ -9,10 +9,10 @@ from dissectors.devices import Devices
 from dissectors.modbus.crc import with_crc
 from dissectors.modbus.functions import Table
 from dissectors.profile.library import BUILT_IN, Library
-from sniffer.events import Chunk
-from sniffer.line import MILLISECOND, SECOND, Line
-from sniffer.output.jsonl import JsonLinesFormat
-from sniffer.output.text import TextFormat
+from sniffer.model.events import Chunk
+from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.outputs.jsonl import JsonLinesFormat
+from sniffer.outputs.text import TextFormat
 from tests.support.scoring import frames_of
 
 IDENTIFY = "01 2B 0E 01 00 70 77"

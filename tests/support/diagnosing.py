@@ -2,9 +2,9 @@
 
 from sniffer.diagnosis.finding import Severity
 from sniffer.diagnosis.survey import Survey
-from sniffer.line import Line
-from sniffer.report.figures import Diagnosis
-from sniffer.simulator.faults import scenario
+from sniffer.model.line import Line
+from sniffer.outputs.report.figures import Diagnosis
+from sniffer.sources.simulator.faults import scenario
 from tests.support.scoring import records_of
 
 

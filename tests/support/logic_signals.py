@@ -7,9 +7,9 @@ from random import Random
 from types import SimpleNamespace
 
 from dissectors.modbus.crc import with_crc
-from sniffer.events import Chunk
-from sniffer.formats.capture import DamagedFile, Given, Opened
-from sniffer.formats.detect import detect
+from sniffer.model.events import Chunk
+from sniffer.sources.files.capture import DamagedFile, Given, Opened
+from sniffer.sources.files.detect import detect
 from tests.support.wire import events_of
 
 

@@ -5,11 +5,11 @@ from io import BufferedReader, BytesIO
 from ipaddress import ip_address
 
 from dissectors.modbus.matching import Kind
-from sniffer.events import ONLY_BUS, Bus, Closed, Cut, Gap, batched
-from sniffer.formats import pcap, pcapng
-from sniffer.formats.capture import Opened
-from sniffer.line import MILLISECOND, SECOND, Line
-from sniffer.pipeline import Pipeline
+from sniffer.bus.pipeline import Pipeline
+from sniffer.model.events import ONLY_BUS, Bus, Closed, Cut, Gap, batched
+from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.sources.files.capture import Opened
+from sniffer.sources.files.packets import pcap, pcapng
 from tests.support.wire import events_of
 
 EPOCH = 1_700_000_000 * SECOND

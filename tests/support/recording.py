@@ -3,14 +3,14 @@
 from contextlib import closing
 
 from dissectors.devices import Devices
+from sniffer.bus.pipeline import Pipeline
 from sniffer.cli.options import Options
 from sniffer.cli.saving import Saving
-from sniffer.events import Chunk, Gap, Idle
-from sniffer.formats.files import FileSource
-from sniffer.line import MILLISECOND, SECOND, Line
-from sniffer.pipeline import Pipeline
-from sniffer.records import Frame, NoResponse
+from sniffer.model.events import Chunk, Gap, Idle
+from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.model.records import Frame, NoResponse
 from sniffer.session import Session
+from sniffer.sources.files.source import FileSource
 from tests.support.wire import frame
 
 START = 1_773_480_414 * SECOND

@@ -4,9 +4,9 @@ from itertools import count, takewhile
 from random import Random
 
 from dissectors.modbus.functions import word
-from sniffer.line import SECOND
-from sniffer.simulator.bus import Bus, Poll, Unit
-from sniffer.simulator.traffic import registers_reply, request_for
+from sniffer.model.line import SECOND
+from sniffer.sources.simulator.bus import Bus, Poll, Unit
+from sniffer.sources.simulator.traffic import registers_reply, request_for
 
 
 def saturated_bus(line, seconds):

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 
 from dissectors.devices import Devices
 from dissectors.profile.library import Library
-from sniffer.formats.exported_pdu import Settings
-from sniffer.formats.files import FileSource
-from sniffer.formats.writer import CaptureWriter
-from sniffer.line import Line
-from sniffer.output.jsonl import JsonLinesFormat
+from sniffer.model.line import Line
+from sniffer.outputs.jsonl import JsonLinesFormat
+from sniffer.outputs.recording.writer import CaptureWriter
+from sniffer.sources.files.packets.exported_pdu import Settings
+from sniffer.sources.files.source import FileSource
 from tests.support.scoring import records_of
 
 _library = cache(Library)  # one for all, as loading it is slow

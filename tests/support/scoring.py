@@ -5,12 +5,12 @@ from itertools import accumulate
 from random import Random
 
 from dissectors.modbus.matching import Kind
-from sniffer.events import Idle, batched
-from sniffer.line import MILLISECOND, SECOND, Line
-from sniffer.pipeline import Pipeline
-from sniffer.records import Frame
-from sniffer.simulator.receivers import receive
-from sniffer.simulator.traffic import random_bus, random_polls
+from sniffer.bus.pipeline import Pipeline
+from sniffer.model.events import Idle, batched
+from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.model.records import Frame
+from sniffer.sources.simulator.receivers import receive
+from sniffer.sources.simulator.traffic import random_bus, random_polls
 
 INTACT = (Kind.REQUEST, Kind.RESPONSE, Kind.ECHO)
 

@@ -6,11 +6,11 @@ from contextlib import asynccontextmanager
 from queue import Empty, SimpleQueue
 
 from dissectors.devices import Devices
-from sniffer.events import Idle
+from sniffer.bus.pipeline import Pipeline
 from sniffer.filter.parser import parse
-from sniffer.formats.writer import CaptureWriter
-from sniffer.line import SECOND, Line
-from sniffer.pipeline import Pipeline
+from sniffer.model.events import Idle
+from sniffer.model.line import SECOND, Line
+from sniffer.outputs.recording.writer import CaptureWriter
 from sniffer.session import Session
 from sniffer.tui.app import SnifferApp
 from sniffer.tui.model.feed import Feed

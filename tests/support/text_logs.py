@@ -8,8 +8,8 @@ from random import Random
 from typing import NamedTuple
 
 from dissectors.modbus.crc import with_crc
-from sniffer.formats import textlog
-from sniffer.formats.capture import Opened
+from sniffer.sources.files import textlog
+from sniffer.sources.files.capture import Opened
 from tests.support.wire import events_of
 
 

@@ -2,7 +2,7 @@
 
 import struct
 
-from sniffer.formats.capture import Packet
+from sniffer.sources.files.capture import Packet
 
 USB_EPOCH = 1_767_225_600 * 10**9
 

@@ -5,11 +5,11 @@ from random import Random
 
 from dissectors.modbus.crc import with_crc
 from dissectors.modbus.matching import Kind
-from sniffer.events import Chunk
-from sniffer.line import MILLISECOND, SECOND, Line
-from sniffer.records import Frame, NoResponse
-from sniffer.simulator.bus import Sent
-from sniffer.simulator.receivers import receive
+from sniffer.model.events import Chunk
+from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.model.records import Frame, NoResponse
+from sniffer.sources.simulator.bus import Sent
+from sniffer.sources.simulator.receivers import receive
 
 
 def frame(text):

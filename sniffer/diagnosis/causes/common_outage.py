@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.finding import Finding, Severity
-from sniffer.records import Frame
+from sniffer.model.records import Frame
 
 
 class CommonOutage(Cause):

@@ -26,7 +26,7 @@ from sniffer.diagnosis.finding import (
 )
 from sniffer.diagnosis.table import Table
 from sniffer.diagnosis.units import UnitStats
-from sniffer.line import MILLISECOND
+from sniffer.model.line import MILLISECOND
 
 _SHORT_PAUSE = 30 * MILLISECOND
 _UNLIKELY = 0.01

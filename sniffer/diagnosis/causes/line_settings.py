@@ -6,7 +6,7 @@ from dissectors import foreign
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.finding import MOST_EXAMPLES, Finding, Severity, share
 from sniffer.diagnosis.table import Table
-from sniffer.records import Frame
+from sniffer.model.records import Frame
 
 LEAST_BYTES = 32  # fewer may be a glitch, or the ragged end of a capture
 _SAMPLE = 400  # records

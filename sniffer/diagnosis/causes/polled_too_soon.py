@@ -10,7 +10,7 @@ from sniffer.diagnosis.distribution import Distribution, Distributions
 from sniffer.diagnosis.finding import Finding, ms, round_setting, severity_of, share
 from sniffer.diagnosis.table import Table
 from sniffer.diagnosis.units import UnitStats
-from sniffer.line import MILLISECOND
+from sniffer.model.line import MILLISECOND
 
 _LONGEST_RECOVERY = 300 * MILLISECOND  # that a unit can plausibly need after other traffic
 # Twice the log-likelihood ratio that a split of the pauses must reach. High, as the best of many splits is taken.

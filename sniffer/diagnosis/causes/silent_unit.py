@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.finding import Finding, Severity, about, round_setting
 from sniffer.diagnosis.units import UnitStats
-from sniffer.line import MILLISECOND
+from sniffer.model.line import MILLISECOND
 
 _HASTY = 10 * MILLISECOND  # many units need this much silence before a request
 

@@ -21,7 +21,7 @@ from sniffer.drafting.configs.entities import Remark, choose, points_of
 from sniffer.drafting.configs.merging import add_points
 from sniffer.drafting.configs.tree import parse
 from sniffer.drafting.draft import Draft, Given, is_long
-from sniffer.output.safe import printable
+from sniffer.model.safe_text import printable
 
 _OPTIONS_THAT_APPLY = ("encoding", "unit", "hub")
 

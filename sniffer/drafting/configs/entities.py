@@ -12,7 +12,7 @@ from dissectors.profile.schema import Document
 from sniffer.drafting.configs.section import Section
 from sniffer.drafting.configs.tree import Node, Pairs, Unknown, listed
 from sniffer.drafting.draft import MOST_ENTRIES, Given
-from sniffer.output.safe import printable
+from sniffer.model.safe_text import printable
 
 DEFAULT_UNIT = 1  # in both projects
 _MOST_CHOICES = 20

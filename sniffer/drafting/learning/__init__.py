@@ -20,7 +20,7 @@ from sniffer.drafting.learning.entries import Described, bit_entries, register_e
 from sniffer.drafting.learning.layout import Layout, settle
 from sniffer.drafting.learning.series import Series
 from sniffer.drafting.readings import Block, UnitReadings
-from sniffer.errors import SnifferError
+from sniffer.model.errors import SnifferError
 
 _MOST_NAMED = 40  # blocks without values
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from dissectors.profile.model import Profile
 from sniffer.diagnosis.survey import Survey
-from sniffer.events import Marker
-from sniffer.line import SECOND
-from sniffer.report.figures import Diagnosis, Figures
+from sniffer.model.events import Marker
+from sniffer.model.line import SECOND
+from sniffer.outputs.report.figures import Diagnosis, Figures
 from sniffer.session import Session
 from sniffer.tui.model.redecode import redecode
 from sniffer.tui.model.registers import Registers

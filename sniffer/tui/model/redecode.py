@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from dissectors.devices import Devices
 from dissectors.profile.model import Profile
+from sniffer.bus.dissection import dissect
+from sniffer.bus.pairing.pairer import NOTE_CODES
 from sniffer.diagnosis.finding import Sightings
 from sniffer.diagnosis.statistics import BusStats
 from sniffer.diagnosis.survey import Survey
-from sniffer.events import Gap
-from sniffer.pairing.pairer import NOTE_CODES
-from sniffer.pipeline import dissect
-from sniffer.records import Frame
+from sniffer.model.events import Gap
+from sniffer.model.records import Frame
 from sniffer.tui.model.registers import Registers
 from sniffer.tui.model.store import Store
 

@@ -8,7 +8,7 @@ from dissectors.modbus.access import Data, data_written
 from dissectors.modbus.functions import Table
 from dissectors.modbus.matching import Kind
 from dissectors.values import Number, Value, raw_values
-from sniffer.records import Frame, Record
+from sniffer.model.records import Frame, Record
 
 MOST_REGISTERS = 10_000
 _HISTORY = 240

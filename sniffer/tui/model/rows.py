@@ -4,7 +4,7 @@ from array import array
 from bisect import bisect_left
 
 from sniffer.filter.parser import Filter
-from sniffer.transaction import Transaction
+from sniffer.model.transaction import Transaction
 from sniffer.tui.model.store import BLOCK, Store
 
 _FILTER_STEP = 64

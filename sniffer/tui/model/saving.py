@@ -2,9 +2,9 @@
 
 from collections.abc import Generator
 
-from sniffer.errors import SnifferError
-from sniffer.formats.writer import CaptureWriter
-from sniffer.records import Frame, NoResponse, Record
+from sniffer.model.errors import SnifferError
+from sniffer.model.records import Frame, NoResponse, Record
+from sniffer.outputs.recording.writer import CaptureWriter
 from sniffer.tui.model.rows import Rows
 
 _STEP = 64

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING
 
 from dissectors.modbus.matching import Kind
 from dissectors.notes import Note
-from sniffer.events import Bus, Gap, Marker
-from sniffer.records import Frame, NoResponse, Record
-from sniffer.transaction import Transaction
+from sniffer.model.events import Bus, Gap, Marker
+from sniffer.model.records import Frame, NoResponse, Record
+from sniffer.model.transaction import Transaction
 
 if TYPE_CHECKING:
     from dissectors.profile.model import Profile

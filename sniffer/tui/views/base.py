@@ -3,8 +3,8 @@
 from textual.containers import Vertical
 from textual.message import Message
 
-from sniffer.line import SECOND
-from sniffer.report.text import duration_text
+from sniffer.model.line import SECOND
+from sniffer.outputs.report.text import duration_text
 from sniffer.tui.lines import Lines
 from sniffer.tui.model.feed import Feed
 

@@ -9,9 +9,9 @@ from textual.containers import Container
 from textual.widgets import Static
 
 from dissectors.values import label_of, reading_of
-from sniffer.events import Gap
-from sniffer.output import wording
-from sniffer.records import Frame
+from sniffer.model.events import Gap
+from sniffer.model.records import Frame
+from sniffer.outputs import wording
 from sniffer.tui.lines import Lines, Row
 
 _PER_LINE = 8

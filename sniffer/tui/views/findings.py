@@ -5,9 +5,9 @@ from typing import ClassVar
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
-from sniffer.output.safe import printable
-from sniffer.report.figures import Figures
-from sniffer.report.text import bus_facts, symptoms_text, verdict
+from sniffer.model.safe_text import printable
+from sniffer.outputs.report.figures import Figures
+from sniffer.outputs.report.text import bus_facts, symptoms_text, verdict
 from sniffer.tui.lines import Label, Lines, Row
 from sniffer.tui.model.feed import Feed
 from sniffer.tui.views.base import ShowTraffic, View

@@ -5,11 +5,12 @@ from enum import StrEnum
 from dissectors.modbus.describe import exception_name, span_text, summarize
 from dissectors.modbus.functions import FUNCTIONS
 from dissectors.modbus.matching import Kind
-from sniffer.events import Gap
-from sniffer.line import MILLISECOND, SECOND
-from sniffer.output import wording
-from sniffer.records import Frame
-from sniffer.transaction import FAILURES, Status, Transaction
+from sniffer.model.events import Gap
+from sniffer.model.line import MILLISECOND, SECOND
+from sniffer.model.records import Frame
+from sniffer.model.times import time_text
+from sniffer.model.transaction import FAILURES, Status, Transaction
+from sniffer.outputs import wording
 from sniffer.tui.lines import Row
 from sniffer.tui.model.rows import Rows
 
@@ -78,7 +79,7 @@ def _time(rows: Rows, index: int, time: int | None, mode: TimeMode) -> str:
         frame = rows.store.frame(rows.positions[index])
         return f"#{frame.n}" if frame else ""
     if mode is TimeMode.ABSOLUTE:
-        return wording.time_text(time)
+        return time_text(time)
     if mode is TimeMode.RELATIVE:
         return f"{(time - (rows.store.origin or 0)) / SECOND:.3f}"
     above = rows.store.get(rows.positions[index - 1]) if index else None

@@ -10,11 +10,11 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container, Vertical
 from textual.geometry import Size
 
-from sniffer.events import Gap, Marker
 from sniffer.filter.parser import Filter, parse
-from sniffer.output import wording
-from sniffer.records import Frame
-from sniffer.transaction import Transaction
+from sniffer.model.events import Gap, Marker
+from sniffer.model.records import Frame
+from sniffer.model.transaction import Transaction
+from sniffer.outputs import wording
 from sniffer.tui.dialogs import Prompt
 from sniffer.tui.lines import Label, Lines, Row
 from sniffer.tui.model.feed import Feed

@@ -6,9 +6,9 @@ from typing import ClassVar
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
-from sniffer.output.table import table
-from sniffer.report.figures import Figures
-from sniffer.report.text import duration_text, unit_label
+from sniffer.outputs.report.figures import Figures
+from sniffer.outputs.report.text import duration_text, unit_label
+from sniffer.outputs.table import table
 from sniffer.tui import charts
 from sniffer.tui.dialogs import Picker, Prompt
 from sniffer.tui.lines import Label, Lines, Row

@@ -11,10 +11,10 @@ from textual.binding import Binding, BindingType
 from dissectors.modbus.functions import Table
 from dissectors.profile.register import ORDERS, Register
 from dissectors.values import Value, number_text, reading_of
-from sniffer.events import Marker
-from sniffer.line import MILLISECOND, SECOND
-from sniffer.output.table import table
-from sniffer.report.text import duration_text
+from sniffer.model.events import Marker
+from sniffer.model.line import MILLISECOND, SECOND
+from sniffer.outputs.report.text import duration_text
+from sniffer.outputs.table import table
 from sniffer.tui import charts
 from sniffer.tui.lines import Label, Lines, Row
 from sniffer.tui.model.feed import Feed

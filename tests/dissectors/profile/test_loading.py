@@ -6,7 +6,7 @@ import pytest
 
 from dissectors.profile import ProfileError
 from dissectors.profile.library import BUILT_IN, Library
-from sniffer.output.profile_text import profile_lines
+from sniffer.outputs.profile_text import profile_lines
 from tests.support.command import records, refusal, rtusniff
 from tests.support.wire import frame
 

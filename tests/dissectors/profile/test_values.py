@@ -10,8 +10,8 @@ from dissectors.devices import Devices
 from dissectors.modbus.access import Data
 from dissectors.modbus.functions import Table
 from dissectors.values import label_of, reading_of
-from sniffer.events import Chunk
-from sniffer.output.jsonl import JsonLinesFormat
+from sniffer.model.events import Chunk
+from sniffer.outputs.jsonl import JsonLinesFormat
 from tests.support.scoring import frames_of
 from tests.support.wire import codes, frame
 

@@ -9,10 +9,10 @@ import pytest
 import serial
 from click.testing import CliRunner
 
-from sniffer.cli.extcap import extcap
-from sniffer.errors import SnifferError
-from sniffer.extcap import launcher
-from sniffer.live import ports
+from sniffer.cli.extcap import launcher
+from sniffer.cli.extcap.commands import extcap
+from sniffer.model.errors import SnifferError
+from sniffer.sources.live import ports
 from tests.support.command import RTUSNIFF, Pty, posix_only, wait_until
 
 EXCHANGE = bytes.fromhex("0103010200012436 010302fff0f9f0")

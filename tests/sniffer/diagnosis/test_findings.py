@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dissectors.devices import Devices
-from sniffer.events import Chunk, Gap
-from sniffer.formats.files import FileSource
-from sniffer.line import MILLISECOND, SECOND
-from sniffer.report import html, text
-from sniffer.simulator.bus import Poll
-from sniffer.simulator.faults import FAULTS, scenario
-from sniffer.simulator.receivers import receive
-from sniffer.simulator.traffic import request_for
+from sniffer.model.events import Chunk, Gap
+from sniffer.model.line import MILLISECOND, SECOND
+from sniffer.outputs.report import html, text
+from sniffer.sources.files.source import FileSource
+from sniffer.sources.simulator.bus import Poll
+from sniffer.sources.simulator.faults import FAULTS, scenario
+from sniffer.sources.simulator.receivers import receive
+from sniffer.sources.simulator.traffic import request_for
 from tests.support.command import CAPTURES, rtusniff
 from tests.support.diagnosing import diagnosis_of, findings_of, named, survey_of, trial
 from tests.support.wire import flipped, frame, heard

@@ -9,11 +9,11 @@ from sniffer.diagnosis.hints import Hints
 from sniffer.diagnosis.polls import MOST_POLLS
 from sniffer.diagnosis.survey import Survey
 from sniffer.diagnosis.timeline import SLOTS, Timeline
-from sniffer.events import Chunk, Gap
-from sniffer.line import SECOND, Line
-from sniffer.report.figures import Diagnosis
-from sniffer.simulator.faults import FAULTS, scenario
-from sniffer.simulator.traffic import request_for
+from sniffer.model.events import Chunk, Gap
+from sniffer.model.line import SECOND, Line
+from sniffer.outputs.report.figures import Diagnosis
+from sniffer.sources.simulator.faults import FAULTS, scenario
+from sniffer.sources.simulator.traffic import request_for
 from tests.support.diagnosing import diagnosis_of
 from tests.support.scoring import records_of
 from tests.support.wire import flipped, frame, heard

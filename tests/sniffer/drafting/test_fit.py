@@ -10,7 +10,7 @@ from sniffer.drafting.draft import Draft
 from sniffer.drafting.readings import MOST_SAMPLES, Gatherer
 from sniffer.drafting.toml import profile_text
 from sniffer.drafting.verdict import verdict_lines
-from sniffer.events import Stamped
+from sniffer.model.events import Stamped
 from tests.support import command
 from tests.support.scoring import records_of
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from dissectors.devices import Devices
 from sniffer.filter.parser import FilterError, parse
 from sniffer.filter.selection import Selection
-from sniffer.line import SECOND
-from sniffer.records import Frame
+from sniffer.model.line import SECOND
+from sniffer.model.records import Frame
 from tests.support.command import CAPTURES, records, refusal
 from tests.support.scoring import records_of
 from tests.support.wire import flipped, frame, heard, story

@@ -1,10 +1,10 @@
 import math
 
-from sniffer.events import Chunk
 from sniffer.filter.parser import parse
-from sniffer.line import SECOND, Line
-from sniffer.output.jsonl import as_object
-from sniffer.records import NoResponse
+from sniffer.model.events import Chunk
+from sniffer.model.line import SECOND, Line
+from sniffer.model.records import NoResponse
+from sniffer.outputs.jsonl import as_object
 from sniffer.tui.model.registers import Registers
 from sniffer.tui.model.rows import Rows
 from sniffer.tui.model.store import Store

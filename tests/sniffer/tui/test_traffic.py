@@ -1,5 +1,5 @@
-from sniffer.events import Chunk, Gap
-from sniffer.line import SECOND
+from sniffer.model.events import Chunk, Gap
+from sniffer.model.line import SECOND
 from sniffer.tui.model import store
 from sniffer.tui.model.store import Store
 from sniffer.tui.views import rows

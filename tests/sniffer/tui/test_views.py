@@ -2,9 +2,9 @@ import os
 import select
 import subprocess
 
-from sniffer.events import Chunk
-from sniffer.line import SECOND
-from sniffer.live.ports import PortInfo
+from sniffer.model.events import Chunk
+from sniffer.model.line import SECOND
+from sniffer.sources.live.ports import PortInfo
 from sniffer.tui import launcher
 from sniffer.tui.launcher import Launcher
 from tests.support.command import CAPTURES, RTUSNIFF, Pty, posix_only, records

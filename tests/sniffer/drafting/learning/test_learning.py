@@ -10,7 +10,7 @@ from sniffer.drafting import learning
 from sniffer.drafting.learning import learn_profile
 from sniffer.drafting.readings import Block, UnitReadings
 from sniffer.drafting.toml import profile_text
-from sniffer.errors import SnifferError
+from sniffer.model.errors import SnifferError
 from tests.support.command import records, rtusniff
 from tests.support.meters import ORDERS, readings_of, registers_of, share_of, verdicts
 from tests.support.wire import frame

@@ -1,6 +1,0 @@
-"""rtusniff as a capture interface of Wireshark. The commands are in `sniffer.cli.extcap`.
-
-launcher  the script in Wireshark's extcap folder
-answers   what Wireshark is told when it asks for interfaces and settings
-fifo      the pipe that Wireshark reads the capture from
-"""

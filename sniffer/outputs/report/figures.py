@@ -1,0 +1,200 @@
+"""A diagnosis as plain data. Scripts rely on these names: add fields, but never change or remove one."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from dissectors.modbus.access import main_span
+from dissectors.modbus.describe import function_name, summarize
+from dissectors.modbus.functions import BROADCAST
+from sniffer.diagnosis.distribution import Distribution
+from sniffer.diagnosis.finding import Finding, Severity
+from sniffer.diagnosis.polls import PollStats
+from sniffer.diagnosis.statistics import BusStats
+from sniffer.diagnosis.survey import Site, Survey
+from sniffer.diagnosis.units import Outage, UnitStats
+from sniffer.model.events import SERIAL
+from sniffer.model.line import MILLISECOND, SECOND, Line
+
+Figures = dict[str, Any]
+
+# The upper ends of the histogram's bins, in milliseconds.
+BIN_ENDS = (
+    *(1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 700),
+    *(1000, 1500, 2000, 3000, 5000, 10000, 30000),
+)
+
+_TOTALS = (
+    *("bytes", "frames", "requests", "broadcasts", "echoes", "damaged", "stray_bytes", "noise_bytes", "gaps"),
+    "unlisted_requests",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnosis:
+    source: str
+    line: Line
+    sites: dict[Site, list[Finding]]
+    unlisted_frames: int
+
+    @classmethod
+    def of(cls, source: str, line: Line, survey: Survey) -> "Diagnosis":
+        return cls(source, line, {site: site.findings() for site in survey.sites()}, survey.tabulator.unlisted_frames)
+
+    @property
+    def findings(self) -> list[tuple[Site, Finding]]:
+        """Gravest first."""
+        found = [(site, finding) for site, findings in self.sites.items() for finding in findings]
+        return sorted(found, key=lambda pair: list(Severity).index(pair[1].severity))
+
+    def label(self, site: Site) -> str | None:
+        """None where there is no other site to tell it from."""
+        return site.name or SERIAL if len(self.sites) > 1 else None
+
+    def figures(self) -> Figures:
+        buses = [{"name": site.name or None, **self._bus(site)} for site in self.sites]
+        figures: Figures = {"bus": self._totals(buses) if buses[1:] else buses[0], "units": [], "polls": []}
+        for site in self.sites:
+            stats, where = site.stats, {"bus": self.label(site)}
+            units = [unit for unit in stats.units if unit.unit != BROADCAST or unit.answers or unit.misses]
+            figures["units"] += [_unit(stats, unit) | where for unit in units]
+            figures["polls"] += [_poll(stats, p) | where for p in sorted(stats.polls, key=lambda p: p.first.data)]
+        figures["findings"] = [_finding(finding, self.label(site)) for site, finding in self.findings]
+        return figures | {"buses": buses} if buses[1:] else figures
+
+    def _totals(self, buses: list[Figures]) -> Figures:
+        """What holds for one bus only, such as its timeout, is left null."""
+        verdicts, timed = {bus["healthy"] for bus in buses}, [bus for bus in buses if bus["start"] is not None]
+        totals = dict.fromkeys(buses[0]) | {key: sum(bus[key] for bus in buses) for key in _TOTALS}
+        totals |= {"source": self.source, "healthy": False if False in verdicts else True in verdicts or None}
+        if timed:
+            start, end = min(bus["start"] for bus in timed), max(bus["start"] + bus["duration_s"] for bus in timed)
+            error = max(bus["time_error_ms"] for bus in timed)
+            totals |= {"start": start, "duration_s": round(end - start, 3), "time_error_ms": error}
+        return totals | {"buses": len(buses), "unlisted_frames": self.unlisted_frames}
+
+    def _bus(self, site: Site) -> Figures:
+        stats, master, line = site.stats, site.stats.master, None if site.is_network else self.line
+        pause, turnaround = master.pause.all, stats.units.turnaround.all
+        is_overfull = line and line.is_assumed and stats.busy_for > 0.95 * stats.heard_for  # so the baud rate is wrong
+        shows_gaps = stats.shows_load  # a log's stamps measure neither
+        # Two masters fill each other's waits, so neither one's habits can be read off.
+        has_one_master = all(finding.code != "multiple-masters" for finding in self.sites[site])
+        return {
+            "source": self.source,
+            "healthy": site.is_healthy(self.sites[site]),
+            "line": str(line) if line and stats.is_timed else None,
+            "start": _seconds(stats.start),
+            "duration_s": _seconds(stats.heard_for) if stats.is_timed else None,
+            "bytes": stats.bytes,
+            "frames": stats.intact,
+            "requests": stats.requests,
+            "broadcasts": stats.broadcasts,
+            "echoes": stats.echoes.count,
+            "damaged": stats.damaged.count,
+            "stray_bytes": stats.stray_values.total(),
+            "noise_bytes": stats.noise_bytes,
+            "gaps": stats.gaps,
+            "unlisted_requests": stats.polls.unlisted_requests,
+            "load_percent": round(100 * stats.busy_for / stats.heard_for, 1)
+            if line and stats.shows_load and not is_overfull
+            else None,
+            "cycle_ms": _ms(stats.polls.cycle_time),
+            "timeout_ms": _ms(master.timeout) if has_one_master else None,
+            "retries": master.retries if has_one_master else None,
+            "shortest_gap_before_request_ms": _ms(pause.min) if pause and shows_gaps else None,
+            "shortest_gap_before_reply_ms": _ms(turnaround.min) if turnaround and shows_gaps else None,
+            "time_error_ms": _ms(stats.error) if stats.is_timed else None,
+        }
+
+
+def _ms(duration: int | None) -> float | None:
+    return None if duration is None else round(duration / MILLISECOND, 2)
+
+
+def _seconds(time: int | None) -> float | None:
+    return None if time is None else round(time / SECOND, 3)
+
+
+def _period(period: Distribution | None) -> Figures:
+    """Jitter is half the range that holds nine periods in ten."""
+    if not period:
+        return {"period_ms": None, "jitter_ms": None}
+    jitter = (period.quantile(0.95) - period.quantile(0.05)) // 2 if period.count > 1 else None
+    return {"period_ms": _ms(period.median), "jitter_ms": _ms(jitter)}
+
+
+def _latency(latency: Distribution) -> Figures | None:
+    if not latency:
+        return None
+    bins: Counter[int] = Counter()
+    for value, count in latency.buckets.items():
+        bins[next((end for end in BIN_ENDS if value < end * MILLISECOND), BIN_ENDS[-1])] += count
+    starts = dict(zip(BIN_ENDS, (0, *BIN_ENDS), strict=False))
+    return {
+        "min": _ms(latency.min),
+        "median": _ms(latency.median),
+        "p95": _ms(latency.quantile(0.95)),
+        "p99": _ms(latency.quantile(0.99)),
+        "max": _ms(latency.max),
+        "histogram": [{"from": starts[end], "to": end, "count": bins[end]} for end in sorted(bins)],
+    }
+
+
+def _outage(outage: Outage) -> Figures:
+    return {
+        "start": _seconds(outage.first.start),
+        "end": _seconds(outage.last.start),
+        "first_frame": outage.first.n,
+        "last_frame": outage.last.n,
+        "ongoing": not outage.is_over,
+    }
+
+
+def _unit(stats: BusStats, unit: UnitStats) -> Figures:
+    busiest = max(stats.polls.of_unit(unit.unit), key=lambda poll: poll.polls, default=None)
+    return {
+        "unit": unit.unit,
+        "device": unit.device,
+        "requests": unit.requests,
+        "answers": unit.answers,
+        "no_responses": unit.misses.count,
+        "late_replies": unit.late.count,
+        "retries": unit.retries,
+        "exceptions": {str(code): count for code, count in sorted(unit.exceptions.items())},
+        "damaged": unit.damaged.count,
+        "latency_ms": _latency(stats.units.latency[unit.unit]),
+        **_period(stats.polls.period[busiest.number] if busiest else None),
+        "outages": [_outage(outage) for outage in unit.all_outages()] if unit.answers else [],
+    }
+
+
+def _poll(stats: BusStats, poll: PollStats) -> Figures:
+    request = poll.first
+    span = main_span(request.data)
+    return {
+        "unit": request.unit,
+        "function": request.function,
+        "address": span.address if span else None,
+        "quantity": span.quantity if span else None,
+        "what": summarize(request.data, is_reply=False) if span else function_name(request.data),
+        "requests": poll.requests,
+        "answers": poll.answers,
+        "exceptions": poll.refusals.count,
+        "no_responses": poll.misses,
+        **_period(stats.polls.period[poll.number]),
+    }
+
+
+def _finding(finding: Finding, bus: str | None) -> Figures:
+    return {
+        "code": finding.code,
+        "severity": finding.severity.value,
+        "unit": finding.unit,
+        "bus": bus,
+        "text": f"On {bus}: {finding.text}" if bus else finding.text,
+        "advice": finding.advice,
+        "frames": sorted(frame.n for frame in finding.frames),
+        "numbers": finding.numbers,
+        "symptoms": [_finding(symptom, bus) for symptom in finding.symptoms],
+    }

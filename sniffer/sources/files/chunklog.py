@@ -1,0 +1,187 @@
+"""A CSV with the header `time,hex`: one row for each read from a port, with the time at which it returned."""
+
+import codecs
+import csv
+import re
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from functools import partial
+from io import BufferedReader, IncrementalNewlineDecoder
+from itertools import accumulate, chain, repeat
+from typing import NamedTuple
+
+from dissectors.encoding import encoding_of
+from sniffer.bus.framing.pace import measure_line, outruns
+from sniffer.model.events import Batch, Chunk, Gap, many
+from sniffer.model.line import SECOND
+from sniffer.sources.files.capture import Capture, CutOffFile, DamagedFile, Opened, raising
+from sniffer.sources.files.unreadable import Unreadable
+
+MAX_LINE = 2**20
+_BLOCK = 2**15
+_DELIMITERS = ",;\t|"
+# Not a spreadsheet's #VALUE! or #N/A, which stands where a time was.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|#+[,;\t])")
+_LATEST_TIME = 2**62
+_PACE_SAMPLE_ROWS = 4000
+_PACE_SAMPLE_BYTES = 2**16
+
+
+class _Header(NamedTuple):
+    delimiter: str
+    time: int
+    hex: int
+    width: int
+
+
+def recognizes(head: bytes) -> bool:
+    return any(_header(line) for line in head.decode(encoding_of(head), "replace").splitlines())
+
+
+def read(opened: Opened) -> Capture:
+    batches = _Rows().batches(_blocks(opened.stream))
+    sample: Batch = []
+    size = 0
+    try:
+        for batch in batches:
+            sample += batch
+            size += sum(len(chunk.data) for chunk in batch if isinstance(chunk, Chunk))
+            if len(sample) >= _PACE_SAMPLE_ROWS or size > _PACE_SAMPLE_BYTES:
+                break
+    except DamagedFile as error:
+        if not size and not isinstance(error, CutOffFile):
+            raise
+        batches = raising(error)
+    chunks = [chunk for chunk in sample[:_PACE_SAMPLE_ROWS] if isinstance(chunk, Chunk)]
+    del chunks[bisect_right(list(accumulate(len(chunk.data) for chunk in chunks)), _PACE_SAMPLE_BYTES) + 1 :]
+    return Capture(chain([sample], batches), measure_line(chunks), outruns=partial(outruns, chunks))
+
+
+def dump(chunks: Iterable[Chunk]) -> Iterator[str]:
+    yield "time,hex\n"
+    for time, data, _ in chunks:
+        yield f"{Decimal(time or 0).scaleb(-9):.6f},{data.hex()}\n"
+
+
+def _header(line: str) -> _Header | None:
+    for delimiter in _DELIMITERS:
+        names = [cell.strip().strip("\"'\ufeff").strip().lower() for cell in line.split(delimiter)]
+        if "time" in names and "hex" in names:
+            return _Header(delimiter, names.index("time"), names.index("hex"), len(names))
+    return None
+
+
+def _blocks(stream: BufferedReader) -> Iterator[tuple[int, str]]:
+    """The whole lines that have arrived, and the number of the first. Only the file's last may lack its newline."""
+    characters = codecs.getincrementaldecoder(encoding_of(stream.peek(256)))("replace")
+    decoder = IncrementalNewlineDecoder(characters, translate=True)
+    number, rest = 1, ""
+    while True:
+        data = stream.read1(_BLOCK)
+        text = rest + decoder.decode(data, final=not data)
+        if len(text) >= MAX_LINE and text.find("\n", 0, MAX_LINE - 1) < 0:
+            raise DamagedFile(f"line {number} is longer than the limit of {MAX_LINE >> 20} MB; stopped there")
+        lines, newline, rest = text.rpartition("\n")
+        if newline:
+            yield number, lines + newline
+            number += lines.count("\n") + 1
+        if not data:
+            break
+    if rest:
+        yield number, rest
+
+
+class _Rows:
+    """A row that cannot be read becomes a gap, so the rows after it are not lost."""
+
+    def __init__(self) -> None:
+        self._latest: int | None = None
+        self._unreadable = Unreadable("a time and hex bytes")
+
+    def batches(self, blocks: Iterator[tuple[int, str]]) -> Iterator[Batch]:
+        header = None
+        for number, text in blocks:
+            while text and header is None:
+                line, _, text = text.partition("\n")
+                number, header = number + 1, _header(line)
+            if header and text:
+                yield [*(self._by_columns(text, header) or self._by_rows(number, text, header))]
+        if header is None:
+            raise DamagedFile("it has no header row `time,hex`")
+        if self._unreadable.first and self._latest is None:
+            raise DamagedFile(f"{self._unreadable.first}; no row could be read (times are in seconds)")
+        self._unreadable.check()
+
+    def _by_rows(self, first: int, text: str, header: _Header) -> Iterator[Chunk | Gap]:
+        delimiter, time_at, hex_at, width = header
+        for number, line in enumerate(text.removesuffix("\n").split("\n"), first):
+            chunk = gap = None
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter)) if '"' in line else line.split(delimiter)
+                if len(cells) > width and "".join(cells[width:]).strip():
+                    raise ValueError
+                time = _nanoseconds(cells[time_at])
+                chunk = Chunk(time, _bytes(cells[hex_at]))
+            except (ValueError, IndexError, ArithmeticError, csv.Error):
+                if line.strip(f'{delimiter}" \t\x1a\xa0') and not _COMMENT.match(line) and not _header(line):
+                    gap = self._unreadable.add(number, line, self._latest, is_ended=text.endswith("\n"))
+            else:
+                self._latest = time
+            if event := gap or chunk:
+                yield event
+
+    def _by_columns(self, text: str, header: _Header) -> list[Chunk] | None:
+        """A short cut that gives what `_by_rows` gives, for lines that are all good rows. None for any others."""
+        delimiter, time_at, hex_at, width = header
+        if '"' in text or not text.endswith("\n"):
+            return None
+        # Each newline becomes a cell, which shows whether every row has the header's width.
+        cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1]
+        rows, step = text.count("\n"), width + 1
+        if len(cells) != rows * step or cells[width::step].count("\n") != rows:
+            return None
+        try:
+            times, data = _time_column(cells[time_at::step]), _hex_column(cells[hex_at::step])
+        except (ValueError, ArithmeticError):
+            return None
+        self._latest = times[-1]
+        return many(Chunk, zip(times, data, repeat(False)))
+
+
+def _time_column(cells: list[str]) -> list[int]:
+    """Where all times have the same number of decimals, moving the point is all there is to do."""
+    decimals = len(cells[0].partition(".")[2])
+    text = " ".join(cells) + " "
+    if 0 < decimals <= 9 and re.fullmatch(rf"(?:[0-9]++\.[0-9]{{{decimals}}} )++", text):
+        times = list(map(int, text.replace(".", "").replace(" ", "0" * (9 - decimals) + " ").split()))
+        if len(times) == len(cells) and max(times) < _LATEST_TIME:
+            return times
+    return list(map(_nanoseconds, cells))
+
+
+def _hex_column(cells: list[str]) -> list[bytes]:
+    try:
+        return list(map(bytes.fromhex, cells))
+    except ValueError:
+        return list(map(_bytes, cells))
+
+
+def _nanoseconds(text: str) -> int:
+    """Exact: a float has too few digits for microseconds since 1970."""
+    whole, _, fraction = text.partition(".")
+    if whole.isdigit() and fraction.isdigit():
+        time = int(whole + fraction.ljust(9, "0")[:9])
+    else:
+        seconds = Decimal(text.strip().replace(",", ".").replace("\u2212", "-"))
+        time = int(seconds * SECOND) if abs(seconds) < _LATEST_TIME else _LATEST_TIME
+    if abs(time) >= _LATEST_TIME:
+        raise ValueError
+    return time
+
+
+def _bytes(text: str) -> bytes:
+    try:
+        return bytes.fromhex(text)
+    except ValueError:
+        return bytes.fromhex(re.sub(r"(?i)\b0x|[:\s]", " ", text))

@@ -1,0 +1,175 @@
+"""Text logs of any tool. One reader finds the bytes and the time on each line, and the CRC chooses between readings.
+
+lines       encodings, line ends and colours
+stamps      the time on a line
+notations   the ways of writing bytes
+labels      the words beside the bytes
+rows        a line with what has been found on it
+checks      whether bytes are Modbus
+layouts     learns which messages hold bus bytes, and where
+frameless   the same, for a log with no intact frame
+line_bytes  takes the bytes from each line
+spoilt      tells a line that the log has spoilt
+repeats     drops what is logged twice
+bus_events  makes the events
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from io import BufferedReader, BytesIO
+from itertools import chain
+
+from sniffer.bus.framing.framer import intact_spans
+from sniffer.model.events import Batch, batched
+from sniffer.sources.files.capture import Capture, DamagedFile, NothingUsable, Opened
+from sniffer.sources.files.textlog.bus_events import has_two_sides, serial_events, tcp_events
+from sniffer.sources.files.textlog.checks import RTU, TCP
+from sniffer.sources.files.textlog.frameless import learn_by_looks
+from sniffer.sources.files.textlog.layouts import Layouts
+from sniffer.sources.files.textlog.line_bytes import Picked, Picker
+from sniffer.sources.files.textlog.lines import blocks, codec_of
+from sniffer.sources.files.textlog.repeats import Piece, Repeats
+from sniffer.sources.files.textlog.rows import Row, promising
+from sniffer.sources.files.textlog.stamps import Clock
+from sniffer.sources.files.unreadable import Unreadable
+
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_PLAIN = re.compile("[ -~\t\r\n]")
+_CODE = re.compile(r"^\s*(?:def|class|import|from|return|if|for|function|#include|#define)\b|[;{}]$")
+_OVERLAP = 200  # lines of a block with no bytes that are kept, as the first frame may begin in them
+
+
+def recognizes(head: bytes) -> bool:
+    text = head.decode(codec_of(head), "replace")
+    # A log has control characters only in a dump's ASCII column, which is at most a quarter of it. Taking bus bytes
+    # for a log would lose most of them.
+    if _CONTROL.search(text) and (len(_PLAIN.findall(text)) < len(text) * 7 // 10 or _is_mostly_frames(head)):
+        return False
+    try:
+        rows = [Row(line) for _, line in next(blocks(BufferedReader(BytesIO(head))))]
+    except DamagedFile:
+        return False
+    return bool(_learn(rows, is_text=False).known)
+
+
+def _is_mostly_frames(head: bytes) -> bool:
+    """As on a bus whose registers hold text."""
+    return 2 * sum(end - start for start, end in intact_spans(head)) > len(head)
+
+
+def read(opened: Opened) -> Capture:
+    texts = blocks(opened.stream)
+    opening: list[str] = []
+    rows: list[Row] = []
+    for block in texts:
+        opening = opening or [line for _, line in block]
+        rows = rows[-_OVERLAP:] + [Row(line, number) for number, line in block]
+        if (layouts := _learn(rows)).known or opened.is_stopped():
+            break
+    if not layouts.known:
+        raise NothingUsable(
+            f"it seems to be {_kind_of_text(opening)}, with no bus bytes in it; "
+            "--input-format raw reads any file as bytes"
+        )
+    picker = Picker(layouts)
+    unreadable = Unreadable("bytes throughout")
+    problems: list[Exception] = []
+
+    def later_blocks() -> Iterator[list[Row]]:
+        for block in texts:
+            if opened.is_stopped():
+                return
+            later = [Row(line, number) for number, line in block]
+            picker.adapt(later)
+            yield later
+
+    def picks(source: Iterable[list[Row]]) -> Iterator[Picked]:
+        """Damage only ends them, so that the bytes which later steps hold back come out before it is raised."""
+        try:
+            for block in () if problems else source:
+                yield from picker.pick(block)
+        except (DamagedFile, OSError) as error:
+            problems.append(error)
+
+    def ending() -> Iterator[Batch]:
+        yield from ()
+        if picker.shortened:
+            capture.remarks.append(f"the logging tool cut {picker.shortened} of its lines short; they look damaged")
+        if unreadable.summary:
+            capture.remarks.append(unreadable.summary)
+        if picker.tcp_lines:
+            capture.remarks.append(f"lines with Modbus/TCP messages, passed over: {picker.tcp_lines:,}")
+        if problems:
+            raise problems[0]
+
+    capture = _capture(layouts, list(picks([rows])), picks(later_blocks()), unreadable)
+    capture.batches = chain(capture.batches, ending())
+    return capture
+
+
+def _learn(rows: Sequence[Row], *, is_text: bool = True) -> Layouts:
+    rows = [row.sample() for row in rows]
+    sample = promising(rows)
+    for check in (RTU, TCP):
+        layouts = Layouts(check)
+        if len(sample) == len(rows):
+            layouts.learn(rows)
+        elif likely := layouts.notations_in(sample):
+            layouts.learn(rows, likely)
+            Picker(layouts).adapt(rows)
+        if layouts.known:
+            return layouts
+    layouts = learn_by_looks(sample, is_text=is_text)
+    return learn_by_looks(rows, is_text=is_text) if layouts.known and len(sample) < len(rows) else layouts
+
+
+def _capture(layouts: Layouts, sample: list[Picked], later: Iterator[Picked], unreadable: Unreadable) -> Capture:
+    stamps = [picked.stamp for picked in sample if picked.stamp]
+    # One time above many frames is a title's.
+    is_title = len(set(stamps)) == 1 and not any(picked.is_own_stamp for picked in sample)
+    if is_title and sum(not picked.is_wrapped for picked in sample) > 1:
+        stamps = []
+    repeats = Repeats(layouts.check)
+    first = list(_timed(sample, Clock(stamps)))
+    has_repeats = repeats.rehearse(first)
+    clock = Clock(stamps)
+    remarks: list[str] = []
+
+    def once() -> Iterator[Piece]:
+        yield from repeats.once(_timed(chain(sample, later), clock))
+        if repeats.dropped and not has_repeats:
+            remarks.append(f"bytes logged twice, counted once: {repeats.dropped:,}")
+
+    pieces = once()
+    written = " and ".join(dict.fromkeys(notation.name for notation in layouts.notations))
+    if not any(layout.covered for layout in layouts.known.values()):
+        written = f"no intact frame at its start; what looks like {written}"
+    if layouts.check is TCP:
+        events, found = tcp_events(pieces, unreadable), f"Modbus/TCP messages as {written} bytes"
+    else:
+        events, found = serial_events(pieces, unreadable, has_sides=has_two_sides(first)), f"{written} bytes"
+    found += f", {clock.found}" + (", bytes logged twice count once" if has_repeats else "")
+    return Capture(batched(events), is_timed=clock.is_timed, found=found, remarks=remarks)
+
+
+def _timed(picks: Iterable[Picked], clock: Clock) -> Iterator[Piece]:
+    for data, stem, side, stamp, _, is_sure, is_wrapped, spoilt in picks:
+        yield Piece(data, stem, side, *clock.tell(stamp), is_sure, is_wrapped, spoilt)
+
+
+def _kind_of_text(lines: list[str]) -> str:
+    if not lines:
+        return "blank text"
+    if re.match(r"\s*<[?!a-zA-Z]", lines[0]):
+        return "HTML or XML"
+    if re.match(r'\s*(?:\[\s*)?(?:[{\[]\s*$|\{\s*")', lines[0]):
+        return "JSON"
+    if sum(bool(_CODE.search(line[:200])) for line in lines) > len(lines) / 8:
+        return "source code"
+    for delimiter in ",;\t":
+        counts = [line.count(delimiter) for line in lines]
+        if counts[-1] and counts.count(counts[-1]) >= max(2, 0.8 * len(lines)) and ", " not in lines[-1]:
+            return "a table of other data"
+    if sum(Row(line).stamp is not None for line in lines) > len(lines) / 2:
+        return "a log of other messages"
+    return "plain text"

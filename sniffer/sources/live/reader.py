@@ -1,0 +1,260 @@
+"""The process that reads the port and stamps each read.
+
+It does nothing else, so its timestamps are not delayed by Python code that holds the interpreter's lock.
+It ends when its standard input closes, which also happens when the main process is killed.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from collections import Counter
+from contextlib import closing, suppress
+from typing import Protocol
+
+from sniffer.model.errors import SnifferError
+from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.sources.live import ftdi, ports
+from sniffer.sources.live.adapter import Adapter
+from sniffer.sources.live.clock import counter
+from sniffer.sources.live.messages import Message, Reads, Request, echo_text
+from sniffer.sources.live.outbox import Outbox
+from sniffer.sources.live.serial_port import SerialPort
+from sniffer.sources.live.tcp import TcpPort
+
+POLL_S = 0.01
+_REOPEN_S = 0.5
+# Each open of a serial port may pulse RTS, so one that keeps failing is opened ever more seldom.
+_FIRST_PAUSE, _LONGEST_PAUSE = SECOND // 2, 60 * SECOND
+_GRACE_S = 1  # for closing the port. A call that hangs, such as a connect, is not waited for any longer
+# Waking the main process costs more than the reads do, so they gather: briefly, as a frame is to be shown within
+# 100 ms, and for longer on a fast line, where the cost would count.
+_BATCH_PERIOD, _FAST_BATCH_PERIOD = 10 * MILLISECOND, 50 * MILLISECOND
+_FAST_BAUD = 57600
+# Idle reports decide held bytes. Once the intact ones are decided, few are needed.
+_ATTENTIVE_FOR = 100 * MILLISECOND
+_SLOW_IDLE_PERIOD = 100 * MILLISECOND
+# A link in doubt counts as silent for long enough to decide damaged bytes, but not to blame a unit.
+_TRUSTED_SILENCE = 2 * SECOND
+_LONGEST_STALL = 3 * SECOND
+
+
+class Port(Protocol):
+    def read(self) -> bytes:
+        """What has arrived, or nothing after `POLL_S`. Raises OSError when the port is gone."""
+
+    def doubt(self) -> int:
+        """For how long it may have been dead, without `read` showing it."""
+
+    def error_counts(self) -> Counter[str] | None:
+        """The driver's parity, framing and overrun errors so far; None where it has no counts."""
+
+    def close(self) -> None: ...
+
+
+class Reader:
+    def __init__(self, request: Request, outbox: Outbox, stop: threading.Event) -> None:
+        self._request, self._outbox, self._stop = request, outbox, stop
+        self._line = Line(request.baud or Line().baud, request.line_format or Line().format)
+        self._adapter: Adapter | None = None
+        self._uses_libusb = False
+        self._opened_at, self._pause = counter(), _FIRST_PAUSE
+
+    def run(self) -> None:
+        try:
+            port: Port | None = self._start()
+        except SnifferError as error:
+            self._outbox.put(Message.FAILED, counter(), str(error))
+            return
+        while port:
+            with closing(port):
+                self._read_until_lost_or_stopped(port)
+            port = self._reopen()
+
+    def _start(self) -> Port:
+        address = self._request.address
+        heard: Reads = []
+        port: Port
+        if "://" in address:
+            port = TcpPort(address, POLL_S)
+        else:
+            if ports.is_absent(address) and ftdi.restore_abandoned():
+                time.sleep(1)  # for udev to give it its links and permissions
+            self._adapter = Adapter(address)
+            port = self._first_open(address)
+            if self._request.baud is None:
+                heard = self._find_line(port)
+        self._outbox.put(Message.READY, began := heard[0][0] if heard else counter(), str(self._line))
+        self._mark_echo(port, began)
+        if heard:
+            self._outbox.put_reads(heard)
+        return port
+
+    def _first_open(self, name: str) -> SerialPort | ftdi.FtdiPort:
+        if self._request.may_use_libusb and (interface := ftdi.interface_of(name)):
+            ports.check_before_opening(name)
+            try:
+                ftdi.check_idle(name, interface)
+                port = ftdi.FtdiPort(interface, self._line, POLL_S)
+            except ftdi.Unavailable as reason:
+                self._say(f"not reading {name} through libusb, which would keep its echo and RTS off the bus: {reason}")
+            else:
+                self._say(f"reading {name} through libusb; other programs do not see it until rtusniff ends")
+                self._uses_libusb = True
+                return port
+        return self._open(name)
+
+    def _open(self, name: str) -> SerialPort | ftdi.FtdiPort:
+        self._opened_at = counter()
+        if self._uses_libusb:  # never the tty instead, as the user counts on there being no echo
+            try:
+                if interface := ftdi.interface_of(name):
+                    return ftdi.FtdiPort(interface, self._line, POLL_S)
+                raise ftdi.Unavailable("it has gone again")
+            except ftdi.Unavailable as reason:
+                raise SnifferError(f"cannot read {name} through libusb: {reason}") from None
+        port = SerialPort(name, self._line, POLL_S)
+        if port.echoed != 0:  # now, as a search for the baud rate may never come to a capture
+            self._say(echo_text(port.echoed))
+        return port
+
+    def _mark_echo(self, port: Port, when: int) -> None:
+        if isinstance(port, SerialPort) and port.echoed != 0:
+            self._outbox.put(Message.ECHOED, when, json.dumps(port.echoed))
+
+    def _say(self, text: str) -> None:
+        self._outbox.put(Message.PROGRESS, counter(), text)
+
+    def _find_line(self, port: SerialPort | ftdi.FtdiPort) -> Reads:
+        from sniffer.sources.live.autobaud import Search
+
+        request = self._request
+        try:
+            found = Search(port, counter, self._say, self._stop.is_set, request.duration).run(request.line_format)
+        except (SnifferError, OSError) as error:
+            port.close()
+            raise SnifferError(f"{request.address}: {error}") from None
+        self._say(f"found {found.line}{found.remark}")
+        self._line = found.line
+        return [(chunk.time or 0, chunk.data) for chunk in found.chunks]
+
+    def _read_until_lost_or_stopped(self, port: Port) -> None:
+        outbox, is_stopped, read = self._outbox, self._stop.is_set, port.read
+        now = heard = reported = counted = counter()
+        alive = now  # the link is known to have worked until then
+        counts = port.error_counts()
+        reads: Reads = []
+        period = _FAST_BATCH_PERIOD if self._line.baud >= _FAST_BAUD else _BATCH_PERIOD
+        is_last = False
+        while not is_last:
+            is_last = is_stopped()  # one more read, for what arrived before the stop
+            # A silence is known only up to the start of an empty read: bytes may have come since it returned.
+            began = now
+            try:
+                data = read()
+            except OSError as error:
+                self._hand_over(reads)
+                self._report_loss(max(heard, alive, began - port.doubt()), error)
+                return
+            now = counter()
+            if now - began > _LONGEST_STALL:
+                self._hand_over(reads)
+                outbox.put(Message.STALLED, max(heard, alive), str(now - began))
+                began = heard = now
+            if data:
+                reads.append((heard := now, data))
+                if now - reported < period and not is_last:
+                    continue
+            self._hand_over(reads)
+            if data:
+                reported = now
+            elif began - heard < _ATTENTIVE_FOR or now - reported >= _SLOW_IDLE_PERIOD:
+                reported, alive = now, max(alive, began - port.doubt())
+                outbox.put(Message.IDLE, max(alive, min(began, heard + _TRUSTED_SILENCE)))
+            if counts is not None and (is_last or now - counted >= SECOND):
+                before, counts, counted = counts, port.error_counts(), now
+                if counts is not None and (new := counts - before):
+                    outbox.put(Message.ERRORS, now, json.dumps(new))
+
+    def _hand_over(self, reads: Reads) -> None:
+        if reads:
+            self._outbox.put_reads(reads)
+            reads.clear()
+
+    def _report_loss(self, when: int, error: OSError) -> None:
+        if self._adapter:
+            self._adapter.note_loss()
+        self._outbox.put(Message.LOST, when, error.strerror or str(error))
+
+    def _reopen(self) -> Port | None:
+        """None if it is stopped first."""
+        obstacle = told = ""
+        if counter() - self._opened_at > self._pause + _LONGEST_PAUSE:  # it has worked well
+            self._pause = _FIRST_PAUSE
+        while not self._stop.wait(_REOPEN_S):
+            self._outbox.put(Message.IDLE, counter())
+            try:
+                if port := self._open_again():
+                    return port
+            except SnifferError as error:
+                previous, obstacle = obstacle, str(error)
+                # Only one that lasts is worth a word: a new device has no permissions for a moment.
+                if self._adapter and obstacle == previous and obstacle != told:
+                    self._say(told := obstacle)
+        return None
+
+    def _open_again(self) -> Port | None:
+        port: Port
+        if self._adapter is None:
+            port = TcpPort(name := self._request.address, POLL_S)
+        elif not (found := self._adapter.find()):
+            self._pause = _FIRST_PAUSE  # it was unplugged, which is no failure of its own
+            return None
+        elif counter() - self._opened_at < self._pause:
+            return None
+        else:
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            name = ports.real_name(found) if found == self._request.address else found
+            port = self._open(found)
+            self._adapter.note_return()
+        self._outbox.put(Message.BACK, counter(), name)
+        self._mark_echo(port, counter())
+        return port
+
+
+def main() -> None:
+    request = Request(*json.loads(sys.argv[1]))
+    # Ctrl-C and service managers signal every process of the group. The main process decides when to stop.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    outbox, stop, is_done = Outbox(), threading.Event(), threading.Event()
+
+    def read() -> None:
+        try:
+            Reader(request, outbox, stop).run()
+        except Exception as error:
+            print(f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
+        finally:
+            is_done.set()
+            outbox.close()
+
+    def stop_at_end_of_input() -> None:
+        with suppress(OSError):
+            os.read(0, 1)
+        stop.set()
+        is_done.wait(_GRACE_S)
+        outbox.close()
+
+    for task in (stop_at_end_of_input, read):
+        threading.Thread(target=task, daemon=True).start()
+    try:
+        while data := outbox.take():
+            sys.stdout.buffer.write(data)
+            sys.stdout.buffer.flush()
+    except OSError:
+        stop.set()
+        is_done.wait(_GRACE_S)
+    os._exit(0)  # whatever the other threads are blocked in
