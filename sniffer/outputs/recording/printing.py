@@ -9,6 +9,7 @@ from sniffer.outputs.recording.nonblocking_stream import NonblockingStream
 from sniffer.outputs.wording import time_of
 
 MOST_WAITING = 4 * 2**20  # bytes
+_STEP = 64  # records between two looks at how much waits
 _PAUSE_S = 0.02
 _PATIENCE_S = 1.0
 _LONGEST_END_S = 3.0
@@ -24,6 +25,10 @@ class Printer:
         self._skipped_before = 0
 
     def print(self, records: list[Record]) -> None:
+        for at in range(0, len(records) or 1, _STEP):
+            self._print(records[at : at + _STEP])
+
+    def _print(self, records: list[Record]) -> None:
         # Once it is full, half must be free again, or a slow reader would get a gap after every batch.
         if self.outlet.fill >= (0.5 if self._skipped else 1):
             self._skip(records)

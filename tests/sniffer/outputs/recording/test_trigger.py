@@ -25,7 +25,7 @@ from tests.support.recording import (
 
 
 def triggered(path, source, chosen="no-response", before=1.0, after=1.0, **options):
-    source = source if hasattr(source, "events") else Played(source, is_live=True)
+    source = source if hasattr(source, "batches") else Played(source, is_live=True)
     return record(source, path, trigger=parse(chosen), before=round(before * 1e9), after=round(after * 1e9), **options)
 
 

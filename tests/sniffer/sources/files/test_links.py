@@ -66,7 +66,7 @@ def test_rtac_events_give_sides_gaps_and_line_errors():
 
 
 def test_the_rtac_time_is_used_where_the_packet_has_none():
-    (event,) = opened_capture(pcap_file([(0, rtac(1, READ, seconds=9))], 250)).events
+    (event,) = events_of(opened_capture(pcap_file([(0, rtac(1, READ, seconds=9))], 250)))
     assert event.time == 9 * SECOND
 
 

@@ -114,7 +114,7 @@ def test_ports_and_sources_offer_no_way_to_send():
 
     assert public(SerialPort) - {"retune"} == public(TcpPort) == {"read", "doubt", "error_counts", "close"}
     assert public(FtdiPort) == public(SerialPort)
-    assert public(LiveSource) == {"events", "stop", "close", "is_live", "progress", "echo_warning"}
+    assert public(LiveSource) == {"batches", "stop", "close", "is_live", "progress", "echo_warning"}
 
 
 def test_a_full_backlog_counts_what_it_drops_and_says_where():

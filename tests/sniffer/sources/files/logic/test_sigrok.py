@@ -129,7 +129,8 @@ def test_zip_bombs_are_refused():
         read_logic(with_stated_size(10))
 
 
-def test_progress_rises_and_a_stop_is_heeded():
+def test_progress_rises_and_a_stop_is_heeded(monkeypatch):
+    monkeypatch.setattr("sniffer.model.events._BATCH", 1)
     progress = []
     opened = Opened(BufferedReader(BytesIO(zipped(MEMBERS))), is_stopped=lambda: len(progress) > 60)
     with opened.cleanup:

@@ -57,7 +57,7 @@ def test_sample_logs(shared):
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [("epsolar-monitor.txt", 49), ("jk-bms.log", 253), ("seplos-bms.txt", 44), ("daly-bms.txt", 220)]
+    ("name", "count"), [("epsolar-monitor.txt", 49), ("jk-bms.log", 254), ("seplos-bms.txt", 44), ("daly-bms.txt", 220)]
 )
 def test_real_logs(shared, name, count):
     original, *others = resaved((shared / "real" / name).read_bytes())
