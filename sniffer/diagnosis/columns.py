@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sniffer.model.line import COARSE
+from sniffer.model.line import is_measured
 from sniffer.model.records import Frame
 
 Column = NDArray[np.int64]
@@ -26,11 +26,10 @@ def time_column(times: list[int | None]) -> Column:
 
 
 def since(time: int | None, frame: Frame) -> int:
-    """Until the frame's start; -1 where the times cannot show it. Stamps of whole seconds show only long spans."""
+    """Until the frame's start; -1 where the times cannot show it."""
     if time is None or frame.start is None:
         return -1
-    span = frame.start - time
-    return span if span >= 0 and (frame.error < COARSE or span >= 2 * frame.error) else -1
+    return frame.start - time if is_measured(frame.start - time, frame.error) else -1
 
 
 def counted(groups: Column, weights: Column | None = None) -> Counter[int]:

@@ -10,7 +10,7 @@ from sniffer.diagnosis.columns import NO_TIME, column, counted, previous_in_grou
 from sniffer.diagnosis.distribution import Distributions
 from sniffer.diagnosis.finding import Sightings
 from sniffer.diagnosis.table import Outcome, Table
-from sniffer.model.line import COARSE
+from sniffer.model.line import is_measured
 from sniffer.model.records import Frame
 
 MOST_POLLS = 2000
@@ -91,7 +91,7 @@ class Polls:
         previous, last = previous_in_group(numbers)
         before = np.where(previous < 0, self._last_start[numbers], start[previous])
         is_unbroken = gaps == np.where(previous < 0, 0, gaps[previous])
-        is_shown = (before != NO_TIME) & ((table.error[first] < COARSE) | (start - before >= 2 * table.error[first]))
+        is_shown = (before != NO_TIME) & is_measured(start - before, table.error[first])
         self.period.add(numbers, np.where(is_unbroken & is_shown, start - before, -1))
         if table.rare.gaps:
             self._last_start.fill(NO_TIME)

@@ -98,7 +98,7 @@ class BusStats:
             if damaged.request is None:
                 self.damaged_requests.add(damaged.frame)
                 self.damaged_request_kinds[damaged.kind] += 1
-        for frame in rare.noted:
+        for frame in table.noted:
             for note in frame.notes:
                 self.notes[note.code, frame.asked_unit].add(frame)
 

@@ -5,14 +5,16 @@ What is rare, or belongs to no transaction, stays an object beside the columns. 
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import NamedTuple
+from operator import eq
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from dissectors.modbus.access import poll_key
-from sniffer.diagnosis.columns import Column, Mask, column, time_column
+from sniffer.diagnosis.columns import NO_TIME, Column, Mask, column, time_column
 from sniffer.diagnosis.damage import Damage
 from sniffer.model.events import Gap
+from sniffer.model.line import is_measured
 from sniffer.model.records import Frame
 
 
@@ -29,19 +31,18 @@ class Outcome(IntEnum):
 
 @dataclass(slots=True)
 class Row:
-    """One transaction. A duration that the times cannot show is -1."""
+    """One transaction. For nothing but a request and its reply, the request's index in the frames stands in."""
 
     request: Frame
+    before: Frame | None  # the frame before it, if the silence since then is the master's pause
     last: Frame  # the request, or its echo
-    pause: int  # the silence before the request
     tries: int  # how often the master had sent it already
     has_stray: bool  # a stray byte touches the request
-    after_misses: tuple[int, ...]  # the units whose late reply could still have come
     outcome: int = 0
     reply: Frame | None = None  # intact, and in time
-    latency: int = -1
+    after_misses: tuple[int, ...] = ()  # for a miss: the units whose late reply could have run into the request
     following: Frame | None = None  # what the master sent after a miss
-    wait: int = -1  # until that
+    wait: int = -1  # until that, where the times show it
 
 
 class Damaged(NamedTuple):
@@ -70,13 +71,12 @@ class Rare:
     echoes: list[Frame] = field(default_factory=list)
     extra_replies: list[ExtraReply] = field(default_factory=list)
     unpaired: list[Frame] = field(default_factory=list)  # replies whose request was not heard before them
-    noted: list[Frame] = field(default_factory=list)
     gaps: list[tuple[int, Gap]] = field(default_factory=list)  # each with the number of rows before it
     resumed: list[tuple[Frame, Frame]] = field(default_factory=list)  # the frames on either side of a gap
 
 
 class Wire:
-    """Columns for every frame record, whether it is part of a transaction or not."""
+    """Columns for frame records, whether they are part of a transaction or not."""
 
     def __init__(self, frames: list[Frame]) -> None:
         self.n = column([frame.n for frame in frames])
@@ -87,48 +87,63 @@ class Wire:
 
 
 class Table:
-    """Of one site. The columns are `Row`'s numbers and those of its frames."""
+    """Of one site. A duration that the times cannot show is -1."""
 
-    def __init__(self, site: str, is_network: bool, rows: list[Row], frames: list[Frame], rare: Rare) -> None:
+    def __init__(self, site: str, is_network: bool, rows: list[Row | int], frames: list[Frame], rare: Rare) -> None:
         self.site, self.is_network, self.wire, self.rare = site, is_network, Wire(frames), rare
-        requests, replies = [row.request for row in rows], [row.reply or row.request for row in rows]
-        self.n = column([request.n for request in requests])
-        self.start = time_column([request.start for request in requests])
-        self.error = column([request.error for request in requests])
-        self.pause = column([row.pause for row in rows])
-        self.tries = column([row.tries for row in rows])
-        self.has_stray: Mask = column([row.has_stray for row in rows]) > 0
-        self.after_misses = [row.after_misses for row in rows]
-        self.gaps_before: Column = np.searchsorted([at for at, _ in rare.gaps], np.arange(len(rows)), "right")
+        self.noted = [frame for frame in frames if frame.notes]
+        # A table keeps the frames only of these rows, so that it is small enough to pass to another process.
+        self.unusual = {at: row for at, row in enumerate(rows) if type(row) is Row}
+        spelled_out, places = list(self.unusual.values()), list(self.unusual)
+        # Their frames may have been in an earlier table, so they are laid out again after this one's.
+        again = [f or row.request for row in spelled_out for f in (row.before, row.request, row.reply, row.last)]
+        for count, at in enumerate(places):
+            rows[at] = len(frames) + 4 * count + 1
+        request, more = column(cast(list[int], rows)), Wire(again)
+        n, size, start, end, error = (
+            np.append(*pair) for pair in zip(vars(self.wire).values(), vars(more).values(), strict=True)
+        )
+        frames = frames + again
 
-        self.outcome = column([row.outcome for row in rows])
+        def of_rows(name: str, usual: int) -> Column:
+            values = np.full(len(rows), usual)
+            values[places] = [getattr(row, name) for row in spelled_out]
+            return values
+
+        self.n, self.start, self.error = n[request], start[request], error[request]
+        self.tries, self.has_stray = of_rows("tries", 0), of_rows("has_stray", 0) > 0
+        self.pause = _spans(end[request - 1], self.start, self.error)
+        self.pause[[at for at, row in self.unusual.items() if row.before is None]] = -1
+        self.gaps_before: Column = np.searchsorted([at for at, _ in rare.gaps], np.arange(len(rows)), "right")
+        self.outcome = of_rows("outcome", Outcome.ANSWERED)
         self.is_answered: Mask = (self.outcome == Outcome.ANSWERED) | (self.outcome == Outcome.REFUSED)
         self.is_missed: Mask = self.outcome == Outcome.MISSED
-        self.latency = column([row.latency for row in rows])
-        # These mean something only where `is_answered`.
-        self.echo_time = column([0 if row.last is row.request else _echo_time(row) for row in rows])
-        self.reply_start = time_column([reply.start for reply in replies])
-        self.reply_size = column([len(reply.data) for reply in replies])
-        self.is_copy: Mask = (
-            column([reply.data == row.request.data for reply, row in zip(replies, rows, strict=True)]) > 0
-        )
+        self.end = end[request]  # of the request, or of its echo
+        self.end[places] = end[request[places] + 2]
 
-        asked = [request.data for request in requests]
+        # Where a row is not answered, its request stands in for its reply.
+        self.reply_start, self.reply_end, self.reply_size = start[request + 1], end[request + 1], size[request + 1]
+        latency = _spans(np.minimum(end[request], self.reply_start), self.reply_start, error[request + 1])
+        self.latency: Column = np.where(self.is_answered, latency, -1)
+        self.turnaround: Column = np.where(self.latency < 0, -1, np.maximum(self.reply_start - self.end, 0))
+        indexes = request.tolist()
+        asked, replies = [frames[at].data for at in indexes], [frames[at + 1] for at in indexes]
+        self.is_copy: Mask = self.is_answered & np.fromiter(map(eq, asked, [r.data for r in replies]), bool, len(asked))
+        self.devices = {data[0]: reply.profile.id for data, reply in zip(asked, replies, strict=True) if reply.profile}
+
         keys: dict[bytes, int] = {}
         numbers = {data: keys.setdefault(poll_key(data), len(keys)) for data in dict.fromkeys(asked)}
         # `poll` counts through `polls` here. The statistics then number it through the whole capture.
         self.poll = column([numbers[data] for data in asked])
-        self.polls = [requests[at] for at in np.unique(self.poll, return_index=True)[1].tolist()]
-        self.unit: Column = column([request.data[0] for request in self.polls])[self.poll]
-        self.devices = {reply.asked_unit: reply.profile.id for reply in replies if reply.profile}
-        # A row that was simply answered lets go of its frames, so that a table is small enough to pass on.
-        self.unusual = {at: rows[at] for at in np.flatnonzero(self.outcome != Outcome.ANSWERED).tolist()}
+        self.polls = [frames[at] for at in request[np.unique(self.poll, return_index=True)[1]].tolist()]
+        self.unit: Column = column([first.data[0] for first in self.polls])[self.poll]
 
     def rows(self, chosen: Mask) -> list[Row]:
-        """Only for those that were not simply answered."""
+        """Only for rows that were not simply answered."""
         return [self.unusual[at] for at in np.flatnonzero(chosen).tolist()]
 
 
-def _echo_time(row: Row) -> int:
-    """From the request's end to its echo's."""
-    return (row.last.end or 0) - (row.request.end or 0)
+def _spans(earlier: Column, later: Column, error: Column) -> Column:
+    return np.where(
+        (earlier != NO_TIME) & (later != NO_TIME) & is_measured(later - earlier, error), later - earlier, -1
+    )

@@ -5,6 +5,7 @@ A row is complete once its reply is in. One without a reply stays open until the
 
 from collections.abc import Iterator
 from itertools import groupby
+from typing import cast
 
 from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE
 from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
@@ -17,7 +18,7 @@ from sniffer.model.records import Frame, NoResponse, Record, bus_of
 
 MOST_SITES = 256
 _MOST_BUSES = 1024
-_BATCH = 16384  # records
+_BATCH = 12_000  # records
 # A late reply can run into other traffic for this many of the master's waits, or frames where there are no times.
 _AFTERMATH_WAITS = 3
 _AFTERMATH_FRAMES = 6
@@ -78,7 +79,7 @@ class _Sheet:
 
     def __init__(self, bus: Bus) -> None:
         self._site = bus.site, bus.server is not None
-        self.rows: list[Row] = []
+        self.rows: list[Row | int] = []
         self.frames: list[Frame] = []
         self.rare = Rare()
 
@@ -97,43 +98,63 @@ class _Follower:
         self._latest: Row | None = None
         self._previous: Frame | None = None
         self._before_gap: Frame | None = None
-        self._quiet_since: int | None = None  # the end of the latest record that is not noise, if it was intact
+        self._spoken: Frame | None = None  # the latest that is not noise
         self._is_after_stray = False
         self._misses: dict[int, Row] = {}  # by unit, while its late reply could still come
 
     def add(self, records: list[Record]) -> None:
-        sheet = self._sheet
-        for at, record in enumerate(records):
-            if type(record) is not Frame:
-                if isinstance(record, NoResponse):
-                    self._add_miss(record.request)
-                elif isinstance(record, Gap):
-                    self._interrupt(record)
-                continue
-            sheet.frames.append(record)
-            if self._before_gap:
-                sheet.rare.resumed.append((self._before_gap, record))
-                self._before_gap = None
-            if record.notes:
-                sheet.rare.noted.append(record)
-            kind = record.kind
-            if kind is REQUEST:
-                self._add_request(record)
-            elif kind is RESPONSE:
-                self._add_response(record)
-            elif kind is ECHO:
-                sheet.rare.echoes.append(record)
-                if row := self._open.get(record.request):
-                    row.last = record
-            else:
-                sheet.rare.unframed.append(record)
-                # What comes first may be the end of a frame that began before the capture. A gap may end one early.
-                if self._previous and not (at + 1 < len(records) and isinstance(records[at + 1], Gap)):
-                    (self._add_noise if kind is NOISE else self._add_damaged)(record)
-            self._previous = record
-            if kind is not NOISE:
-                # After damaged bytes, the pause may be that between a request and its echo.
-                self._quiet_since, self._is_after_stray = None if kind is CORRUPT else record.end, False
+        rows, frames, at, last = self._sheet.rows, self._sheet.frames, 0, len(records) - 1
+        while at <= last:
+            self._add(records[at], is_before_gap=at < last and isinstance(records[at + 1], Gap))
+            at += 1
+            if (
+                frames
+                and frames[-1] is self._previous
+                and frames[-1].kind is RESPONSE
+                and not (self._open or self._overlaps)
+            ):
+                # Nothing is going on, so a request with its reply straight after it leaves nothing to follow.
+                first = at
+                while (
+                    at < last and type(reply := records[at + 1]) is Frame and (request := reply.request) is records[at]
+                ):
+                    if reply.kind is not RESPONSE or request.retry_of or reply.data[1] != request.data[1]:
+                        break
+                    at += 2
+                rows += range(len(frames), len(frames) + at - first, 2)
+                frames += cast(list[Frame], records[first:at])
+                self._previous = self._spoken = frames[-1]
+
+    def _add(self, record: Record, is_before_gap: bool) -> None:
+        if isinstance(record, NoResponse):
+            self._add_miss(record.request)
+        elif isinstance(record, Gap):
+            self._interrupt(record)
+        elif isinstance(record, Frame):
+            self._add_frame(record, is_before_gap)
+
+    def _add_frame(self, frame: Frame, is_before_gap: bool) -> None:
+        rare, kind = self._sheet.rare, frame.kind
+        self._sheet.frames.append(frame)
+        if self._before_gap:
+            rare.resumed.append((self._before_gap, frame))
+            self._before_gap = None
+        if kind is REQUEST:
+            self._add_request(frame)
+        elif kind is RESPONSE:
+            self._add_response(frame)
+        elif kind is ECHO:
+            rare.echoes.append(frame)
+            if row := self._open.get(frame.request):
+                row.last = frame
+        else:
+            rare.unframed.append(frame)
+            # What comes first may be the end of a frame that began before the capture. A gap may end one early.
+            if self._previous and not is_before_gap:
+                (self._add_noise if kind is NOISE else self._add_damaged)(frame)
+        self._previous = frame
+        if kind is not NOISE:
+            self._spoken, self._is_after_stray = frame, False
 
     def close_all(self) -> None:
         self._sheet.rows += self._open.values()
@@ -147,7 +168,7 @@ class _Follower:
             self.close_all()
         self._sheet.rare.gaps.append((len(self._sheet.rows), gap))
         self._before_gap = self._previous or self._before_gap
-        self._latest = self._previous = self._quiet_since = None
+        self._latest = self._previous = self._spoken = None
         self._misses.clear()
 
     def _add_request(self, frame: Frame) -> None:
@@ -156,10 +177,10 @@ class _Follower:
             self.close_all()
         elif len(self._open) >= MOST_WAITING:
             self._close(next(iter(self._open.values())))
-        pause = -1 if self._overlaps else since(self._quiet_since, frame)
+        # After damaged bytes, the pause may be that between a request and its echo.
+        before = None if self._overlaps or (self._previous and self._previous.kind is CORRUPT) else self._spoken
         tries = self._latest.tries + 1 if frame.retry_of is not None and self._latest else 0
-        after_misses = tuple(self._recent_misses(frame)) if self._misses else ()
-        self._latest = self._open[frame] = Row(frame, frame, pause, tries, self._is_after_stray, after_misses)
+        self._latest = self._open[frame] = Row(frame, before, frame, tries, self._is_after_stray)
 
     def _end_wait(self, following: Frame) -> None:
         row = self._latest
@@ -171,10 +192,8 @@ class _Follower:
         row, sheet = self._open.get(frame.request), self._sheet
         # A slow reply shows that it was rtusniff that had given up, and not the master.
         if row and (row.outcome != _MISSED or frame.has_note("slow-reply")):
-            row.reply, latency = frame, frame.latency
-            row.outcome = _ANSWERED if frame.data[1] == row.request.data[1] or frame.exception is None else _REFUSED
-            if latency is not None:
-                row.latency = latency
+            row.reply = frame
+            row.outcome = _ANSWERED if frame.exception is None else _REFUSED
             sheet.rows.append(self._open.pop(frame.request))
         elif frame.request is None:
             sheet.rare.unpaired.append(frame)
@@ -184,7 +203,7 @@ class _Follower:
 
     def _add_miss(self, request: Frame) -> None:
         if row := self._open.get(request):
-            row.outcome = _MISSED
+            row.outcome, row.after_misses = _MISSED, tuple(self._recent_misses(request))
             if self._overlaps:
                 self._close(row)
 

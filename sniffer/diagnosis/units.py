@@ -119,7 +119,7 @@ class Units:
                 unit.last_heard = None if heard == NO_TIME else heard
         self.latency.add(addresses, table.latency)
         self.first_try_latency.add(addresses[~is_retry], table.latency[~is_retry])
-        self.turnaround.add(addresses, np.where(table.latency < 0, -1, np.maximum(table.latency - table.echo_time, 0)))
+        self.turnaround.add(addresses, table.turnaround)
         for row in table.rows(table.outcome == Outcome.REFUSED):
             self[row.request.data[0]].exceptions[(row.reply and row.reply.exception) or 0] += 1
         for damaged in table.rare.damaged:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 MICROSECOND = 1_000
 MILLISECOND = 1_000_000
@@ -9,6 +10,12 @@ SECOND = 1_000_000_000
 
 # Times with this error, as in a log of whole seconds, show nothing of how fast a unit or a master is.
 COARSE = SECOND
+
+
+def is_measured(span: Any, error: Any) -> Any:
+    """Do times with this error show this span? Stamps of whole seconds show only long ones. Takes columns too."""
+    return span >= 2 * error * (error >= COARSE)
+
 
 STANDARD_BAUD_RATES = (
     *(300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 38400, 57600),

@@ -14,7 +14,7 @@ from dissectors.modbus.matching import CORRUPT, NOISE, REQUEST, RESPONSE, Kind, 
 from dissectors.notes import Note
 from dissectors.values import Value, raw_values
 from sniffer.model.events import ONLY_BUS, Bus, Gap, Marker
-from sniffer.model.line import COARSE
+from sniffer.model.line import is_measured
 
 if TYPE_CHECKING:
     from dissectors.profile.model import Profile
@@ -99,8 +99,8 @@ class Frame:
             return None
         if self.start is None or self.request.end is None:
             return None
-        latency = max(0, self.start - self.request.end)
-        return None if self.error >= COARSE and latency < 2 * self.error else latency
+        latency = self.start - self.request.end if self.start > self.request.end else 0
+        return latency if is_measured(latency, self.error) else None
 
     @property
     def latency_error(self) -> int:

@@ -1,9 +1,8 @@
 """Where the conversation stands: the latest request, and the older ones that may still be answered."""
 
 from collections import deque
-from dataclasses import dataclass
 
-from dissectors.modbus.matching import Asked, answers
+from dissectors.modbus.matching import answers, asked
 from sniffer.bus.pairing.habits import SIGHTINGS, Habits
 from sniffer.bus.pairing.sides import Sides
 from sniffer.model.line import COARSE, SECOND
@@ -15,13 +14,9 @@ _LATEST_REPLY = 30 * SECOND
 _LATEST_REPLY_IN_FRAMES = 16  # where there are no times
 
 
-@dataclass(slots=True)
 class Exchange:
     """The latest request, and what has followed it."""
 
-    request: Frame
-    asked: Asked
-    last_end: int | None  # of the request or its echo
     is_open: bool = True  # neither answered nor given up
     reply: Frame | None = None
     is_echoed: bool = False
@@ -29,6 +24,10 @@ class Exchange:
     retried_after: int | None = None  # how long the master waited in vain before this retry
     before: "Exchange | None" = None  # the one before it, which has let go of its own
     is_doubtful: bool = False  # it may be no request at all, so nothing can be a late reply to it
+
+    def __init__(self, request: Frame) -> None:
+        self.request, self.asked = request, asked(request.data)
+        self.last_end = request.end  # of the request or its echo
 
 
 class Conversation:
@@ -51,8 +50,8 @@ class Conversation:
     def is_in_time(self, frame: Frame, exchange: Exchange) -> bool:
         """Was the master still waiting when `frame` began? Without times, it is taken to be."""
         delay = delay_of(frame, exchange.last_end)
-        asked = exchange.request.data
-        return delay is None or self.habits.is_in_time(asked[0], delay, frame.error, could_be_retry=frame.data == asked)
+        sent = exchange.request.data
+        return delay is None or self.habits.is_in_time(sent[0], delay, frame.error, could_be_retry=frame.data == sent)
 
     def overdue_request(self, reply: Frame) -> Frame | None:
         """The unanswered request that `reply` fits: the newest, or the one that the unit's habit points to."""

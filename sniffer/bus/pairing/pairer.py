@@ -18,7 +18,6 @@ from dissectors.modbus.matching import (
     REQUEST,
     RESPONSE,
     answers,
-    asked,
     direction_by_form,
     is_malformed,
     is_near_copy,
@@ -61,7 +60,8 @@ class Pairer:
         for n, (data, kind, start, end, error, side, notes) in enumerate(cuts, first):
             exchange, is_plain_reply = talk.exchange, False
             if exchange and exchange.is_open:
-                self.idle(start, out)
+                if start is not None and start - (exchange.last_end or 0) > FIRST_WAIT:
+                    self.idle(start, out)
                 calls_for = exchange.asked
                 is_plain_reply = len(data) == calls_for.plain_length and data.startswith(calls_for.reply_start)
             frame = Frame(n, kind or REQUEST, data, start, end, error, None, None, notes, None, bus)
@@ -77,7 +77,10 @@ class Pairer:
             if kind is REQUEST:
                 self._add_request(frame, out)
             elif kind is RESPONSE:
-                self._add_response(frame, is_plain_reply)
+                if is_plain_reply and exchange and exchange.is_open and data[0] not in talk.habits.late_latency:
+                    self._pair(frame, exchange)
+                else:
+                    self._add_response(frame)
             elif kind is ECHO:
                 self._add_echo(frame)
             elif kind is CORRUPT:
@@ -119,7 +122,7 @@ class Pairer:
 
     def _add_request(self, frame: Frame, out: list[Record]) -> None:
         talk = self._talk
-        ended, started = talk.exchange, Exchange(frame, asked(frame.data), frame.end)
+        ended, started = talk.exchange, Exchange(frame)
         if talk.is_out_of_step:  # what seemed to be waiting was the reply to the frame before it
             talk.is_out_of_step, ended = False, None
             talk.habits = Habits()
@@ -127,7 +130,8 @@ class Pairer:
             if ended.reply is None and frame.data == ended.request.data and started.asked.expects_reply:
                 frame.retry_of = ended.request.n
                 started.retried_after = None if ended.is_garbled else delay_of(frame, ended.last_end)
-            learn(talk, ended, frame, self.line)
+            if ended.reply is None or ended.asked.by_form is None or talk.alike:  # else there is nothing to learn
+                learn(talk, ended, frame, self.line)
             if ended.is_open:
                 self._give_up(ended, out)
             started.before, ended.before = ended, None
@@ -151,10 +155,10 @@ class Pairer:
             if frame.start is not None:
                 self._talk.habits.echo_streak += 1
 
-    def _add_response(self, frame: Frame, is_plain: bool) -> None:
+    def _add_response(self, frame: Frame) -> None:
         data, talk, exchange = frame.data, self._talk, self._talk.exchange
-        fits = is_plain or (exchange is not None and answers(data, exchange.request.data))
-        if exchange and fits and exchange.is_open and not (talk.habits.late_latency and self._is_late(frame, exchange)):
+        fits = exchange is not None and answers(data, exchange.request.data)
+        if exchange and fits and exchange.is_open and not self._is_late(frame, exchange):
             self._pair(frame, exchange)
         else:
             overdue = talk.overdue_request(frame)
@@ -165,8 +169,6 @@ class Pairer:
             elif exchange and exchange.is_open and (note := self._irregular_reply(data, exchange.request.data)):
                 self._pair(frame, exchange)
                 frame.notes += (note,)
-        if is_plain:
-            return
         if frame.request and has_wide_count(data, frame.request.data):
             frame.notes += (Note("wide-byte-count", "the byte count is sent as two bytes"),)
         elif is_malformed(data):
@@ -177,7 +179,7 @@ class Pairer:
         exchange.reply, exchange.is_open = frame, False
         habits = self._talk.habits
         if (latency := delay_of(frame, exchange.last_end)) is not None:
-            habits.saw_reply(request.data[0], latency)
+            habits.latencies[request.data[0]].append(latency)
         if not exchange.is_echoed and frame.data != request.data:
             self._talk.triples = 0
             # Without times an echo looks like a retry, but no bus always answers the second try only.

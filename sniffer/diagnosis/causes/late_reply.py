@@ -39,14 +39,11 @@ class LateReply(Cause):
         self._garbled_delay = Distributions()  # of garbled replies, less what the error of the times may add
         self._collided = defaultdict[int, Sightings](Sightings)  # garbled frames that begin like the unit's late reply
         # What came soon after a unit's miss, by that unit; and by the unit that it concerned, where there is one.
-        self._requests_after = Counter[int]()
         self._garbled_after, self._misses_after = Counter[tuple[int, int | None]](), Counter[tuple[int, int]]()
 
     def add(self, table: Table) -> None:
         self._retry_latency.add(table.unit[table.tries > 0], table.latency[table.tries > 0])
         self._pause_when_missed.add(table.unit[table.is_missed], table.pause[table.is_missed])
-        for units, count in Counter(table.after_misses).items():
-            self._requests_after.update(dict.fromkeys(units, count))
         for row in table.rows(table.is_missed):
             self._misses_after.update(
                 (unit, row.request.data[0]) for unit in row.after_misses if unit != row.request.data[0]
@@ -129,9 +126,16 @@ class LateReply(Cause):
         count = min(self._damage_after(unit), damage)
         if count < 3 or count < 0.8 * damage or not (unit.answers or unit.late):
             return 0
-        by_chance = self._requests_after[unit.unit] / self.stats.requests
+        by_chance = self._share_after_misses(unit)
         is_telling = 2 * slow >= count or chance_of_at_least(count, damage, by_chance) < _UNLIKELY
         return min(count, unit.misses.count + slow) if is_telling else 0
+
+    def _share_after_misses(self, unit: UnitStats) -> float:
+        """Of the traffic: what falls into the two waits, or the three requests, after the master has moved on."""
+        stats, wait = self.stats, self.stats.master.waits[unit.unit].median
+        return unit.misses.count * (
+            2 * wait / stats.heard_for if wait and stats.heard_for else 3 / (stats.requests or 1)
+        )
 
     def _answers_retries_oddly(self, unit: UnitStats) -> bool:
         """A late reply that lands in the retry's wait passes for the retry's reply, but its latency is off."""
