@@ -90,16 +90,6 @@ class Devices:
         takers = {w.profile for w in self.watched.values() if w.profile.rules.broadcast} if unit == BROADCAST else ()
         return next(iter(takers)) if len(takers) == 1 else None
 
-    def ignores(self, requests: set[bytes]) -> bool:
-        """For sound reads and writes: is there nothing to say about them, whatever their replies are?"""
-        if self.watched and any(request[0] in self.watched for request in requests):
-            return False
-        for request in requests - self.uneventful:
-            suggester = self._suggesters.get(request[0])
-            if request[0] not in self._objects and (suggester is None or suggester.would_learn(request)):
-                return False
-        return True
-
     def interrupt(self) -> None:
         for watch in self.watched.values():
             watch.interrupt()
@@ -112,7 +102,7 @@ class Devices:
 
     def on_response(self, frame: bytes, request: bytes | None, request_notes: Sequence[Note]) -> Sequence[Note]:
         unit = (request or frame)[0]
-        if frame[1:3] == READ_IDENTIFICATION:
+        if frame[1] == READ_IDENTIFICATION[0] and frame[1:3] == READ_IDENTIFICATION:
             return self._identify(unit, frame)
         if request is None:
             return ()
@@ -122,7 +112,7 @@ class Devices:
             return _beyond_the_standard(request)
         if len(self.uneventful) >= _MOST_REMEMBERED:
             self.uneventful.clear()
-        if request[1] != READ_IDENTIFICATION[0]:
+        if request[1] != READ_IDENTIFICATION[0] and unit != BROADCAST:
             self.uneventful.add(request)
         if unit in self._objects:  # it has said what it is, and no profile is that
             return ()
@@ -137,9 +127,10 @@ class Devices:
             self.watched.pop(unit, None)
         elif unit not in self.watched or profile is not self.watched[unit].profile:
             self.watched[unit] = Watch(profile)
+            self.uneventful.clear()
 
     def _on_broadcast(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
-        deaf, notes = [], []
+        deaf, notes = [], list[Note]()
         for unit, watch in sorted(self.watched.items()):
             if watch.profile.rules.broadcast is False:
                 deaf.append(f"unit {unit} ({watch.profile.id})" if unit != BROADCAST else watch.profile.id)

@@ -1,6 +1,7 @@
 """Commands that a device takes back unless they are written again in time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from dissectors.notes import Note
@@ -20,17 +21,14 @@ class KeepAlives:
         self._running: dict[str, _Running] = {}  # by title
         self._before_last_request: dict[str, _Running] = {}
 
-    def check(self, written: list[Value], time: int | None, error: int) -> list[Note]:
+    def check(self, written: Sequence[Value], time: int | None, error: int) -> list[Note]:
         """Call it for every request to the unit.
 
         A lapse is noted on the first request after it, and on the write that renews the command too late.
         """
         if time is None:
             return []
-        if not written and not self._running:
-            self._before_last_request = self._running
-            return []
-        commands = {title: seconds for value in written for title, seconds in _commands(value)}
+        commands = dict(chain.from_iterable(map(_commands, written))) if written else {}
         notes = []
         for title, running in self._running.items():
             age = time - running.written

@@ -1,125 +1,101 @@
 """What a unit's replies say about its other values: the limits that they set, and whether its data is valid."""
 
-import struct
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
-from dissectors.modbus.access import Data
+from dissectors.modbus.access import Data, data_read
 from dissectors.notes import Note
 from dissectors.profile.model import Profile
 from dissectors.profile.register import BitField, Block
 from dissectors.values import Number, Value
 
-_MOST_POLLS = 256
-_MOST_CONTENTS = 8
+_MOST_CONTENTS = 16
 _Scope = tuple[Block | None, int | None]  # one copy of a block, or the registers outside any
+_Limits = dict[tuple[str, int | None], Number | None]  # by register and copy
+_Doubts = dict[str, str]  # why a scope's data is not to be trusted, by field; empty for no doubt
 
 
-class _KnownRead(NamedTuple):
-    """What the first reply to a register read has shown of all later ones."""
+class Reading(NamedTuple):
+    """Where the replies to one read hold a status, or a limit for others. Only those values are decoded."""
 
-    size: int
-    telling: list[tuple[Value, slice]]  # the values that are a status, or a limit for others
-    scopes: dict[_Scope, bool]
-    unclear: list[Note]
-    decoded: dict[bytes, list[Value]]  # the telling values, by their bytes
+    telling: list[slice]  # of its raw values
+    content_of: Callable[[bytes], object]  # their bytes in a reply
+    lessons: dict[object, tuple[_Limits, list[tuple[_Doubts, _Doubts]]]]  # by content: the news, and where they go
+    scopes: list[tuple[_Doubts, str]]  # of its values, each with the start of a note
 
 
 class Memory:
     def __init__(self, profile: Profile) -> None:
-        self.latest: dict[tuple[str, int | None], Number] = {}  # of the registers that limit others
+        self.latest: _Limits = {}  # of the registers that limit others
+        self._profile = profile
         self._limiting = {limit.register for r in profile.registers for limit in (r.min, r.max) if limit}
         self._statuses = {r.name: fields for r in profile.registers if (fields := list(filter(_is_status, r.fields)))}
-        self._telling = self._statuses.keys() | self._limiting
-        self._doubts: dict[_Scope, dict[str, str]] = {}  # why its data is not to be trusted, by field
-        self._known_reads: dict[bytes, _KnownRead] = {}
+        self._blocks_with_status = {r.block for r in profile.registers if r.name in self._statuses}
+        self._doubts: defaultdict[_Scope, _Doubts] = defaultdict(dict)
 
     def forget(self) -> None:
         self.latest.clear()
-        self._doubts.clear()
+        for doubts in self._doubts.values():
+            doubts.clear()
 
-    def remember(self, values: list[Value]) -> None:
-        for value in values:
-            if value.register and value.register.name in self._limiting:
-                key = value.register.name, value.index
-                if isinstance(value.value, str | None):
-                    self.latest.pop(key, None)
-                else:
-                    self.latest[key] = value.value
+    def limits_in(self, values: Sequence[Value]) -> _Limits:
+        limiting = [(v.register.name, v) for v in values if v.register and v.register.name in self._limiting]
+        return {(name, v.index): None if isinstance(v.value, str) else v.value for name, v in limiting}
 
-    def on_read(self, frame: bytes, request: bytes, data: Data, values: list[Value], unclear: list[Note]) -> list[Note]:
-        """The reply's notes. `unclear` are those that every reply to this request will have."""
-        telling = [value for value in values if value.register and value.register.name in self._telling]
-        scopes = self._scopes_of(values)
-        self._take_in(telling)
-        if request[1] in (3, 4) and len(frame) == frame[2] + 5:
-            if len(self._known_reads) >= _MOST_POLLS:
-                self._known_reads.clear()
-            places = [(value, _bytes_of(value, data)) for value in telling]
-            self._known_reads[request] = _KnownRead(len(frame), places, scopes, unclear, {})
-        return [*self._check_validity(scopes), *unclear]
-
-    def on_known_read(self, frame: bytes, request: bytes) -> list[Note] | None:
-        """The short cut for a poll that `on_read` has seen: only the values that tell something are decoded."""
-        known = self._known_reads.get(request)
-        if known is None or not len(frame) == known.size == frame[2] + 5 or frame[1] != request[1]:
-            return None
-        if known.telling:
-            content = b"".join([frame[place] for _, place in known.telling])
-            if content not in known.decoded:
-                if len(known.decoded) >= _MOST_CONTENTS:
-                    known.decoded.clear()
-                known.decoded[content] = [_decoded_again(value, frame[place]) for value, place in known.telling]
-            self._take_in(known.decoded[content])
-        return [*self._check_validity(known.scopes), *known.unclear] if self._doubts else known.unclear[:]
-
-    def _take_in(self, values: list[Value]) -> None:
-        self.remember(values)
-        for value in values:
-            if value.register and value.fields is not None and (fields := self._statuses.get(value.register.name)):
-                scope = value.register.block, value.index
-                doubts = self._doubts.pop(scope, {}) if self._doubts else {}
-                for field in fields:
-                    doubts.pop(field.name, None)
-                    if doubt := _doubt(field, value.raw or 0):
-                        doubts[field.name] = doubt
-                if doubts:
-                    self._doubts[scope] = doubts
-
-    def _scopes_of(self, values: list[Value]) -> dict[_Scope, bool]:
-        """Each with whether these values hold its status."""
-        scopes: dict[_Scope, bool] = {}
+    def reading(self, data: Data, values: list[Value]) -> Reading | None:
+        """From one reply. None if such replies tell nothing, and no status speaks of them."""
+        telling, places = [], [slice(0)]
+        is_fresh: dict[_Scope, bool] = {}
         for value in values:
             if register := value.register:
                 has_status = register.name in self._statuses and value.fields is not None
-                scopes[register.block, value.index] = scopes.get((register.block, value.index), False) or has_status
-        return scopes
+                if register.block in self._blocks_with_status:
+                    scope = register.block, value.index
+                    is_fresh[scope] = has_status or is_fresh.get(scope, False)
+                if has_status or register.name in self._limiting:
+                    at, size = value.address - data.address, 1 if value.is_partial else register.size
+                    start = data.offset + (at // 8 if data.table.of_bits else 2 * at)
+                    telling.append(slice(at, at + size))
+                    places.append(slice(start, start + 2 * size))
+        scopes = [(self._doubts[scope], _status_says(*scope, fresh)) for scope, fresh in is_fresh.items()]
+        return Reading(telling, itemgetter(*places), {}, scopes) if telling or scopes else None
 
-    def _check_validity(self, scopes: dict[_Scope, bool]) -> Iterator[Note]:
-        for (block, index), is_fresh in scopes.items():
-            if doubts := self._doubts.get((block, index)):
-                owner = f"{block.label} {index}" if block else "this unit"
-                when = "says" if is_fresh else "said, when last read,"
-                yield Note("stale-data", f"the status of {owner} {when} that its data {max(doubts.values())}")
+    def on_read(self, reading: Reading, frame: bytes, request: bytes) -> list[Note]:
+        telling, content_of, lessons, scopes = reading
+        if (content := content_of(frame)) not in lessons:
+            if len(lessons) >= _MOST_CONTENTS:
+                lessons.clear()
+            data = data_read(frame, request)
+            parts = [Data(data.table, data.address + at.start, data.raws[at], 0) for at in telling] if data else []
+            values = [value for part in parts for value in self._profile.decode(part, is_write=False)]
+            lessons[content] = self.limits_in(values), self._doubts_in(values)
+        limits, statuses = lessons[content]
+        self.latest |= limits
+        for doubts, news in statuses:
+            doubts |= news
+        return [Note("stale-data", says + max(doubts.values())) for doubts, says in scopes if any(doubts.values())]
+
+    def _doubts_in(self, values: list[Value]) -> list[tuple[_Doubts, _Doubts]]:
+        return [
+            (self._doubts[v.register.block, v.index], {field.name: _doubt(field, v.raw or 0) for field in fields})
+            for v in values
+            if v.register and v.fields is not None and (fields := self._statuses.get(v.register.name))
+        ]
 
 
-def _bytes_of(value: Value, data: Data) -> slice:
-    start = data.offset + 2 * (value.address - data.address)
-    return slice(start, start + 2 * len(value.words or [value.raw]))
-
-
-def _decoded_again(value: Value, content: bytes) -> Value:
-    if value.register is None or value.is_partial:
-        return value
-    return value.register.decode(value.address, value.index, struct.unpack(f">{len(content) // 2}H", content), None)
+def _status_says(block: Block | None, index: int | None, is_fresh: bool) -> str:
+    owner = f"{block.label} {index}" if block else "this unit"
+    return f"the status of {owner} {'says' if is_fresh else 'said, when last read,'} that its data "
 
 
 def _is_status(field: BitField) -> bool:
     return field.invalid_when is not None or field.stale_when is not None
 
 
-def _doubt(field: BitField, raw: int) -> str | None:
+def _doubt(field: BitField, raw: int) -> str:
     """Worded so that the graver of the two sorts last."""
     if field.bits_of(raw) == field.invalid_when:
         return "is invalid"
-    return "is from an earlier scan" if field.bits_of(raw) == field.stale_when else None
+    return "is from an earlier scan" if field.bits_of(raw) == field.stale_when else ""

@@ -1,19 +1,22 @@
 """Watches one unit's traffic for what its profile forbids, and explains the unit's refusals."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from dissectors.modbus.access import Data, Span, data_read, data_written, read_span, write_span
 from dissectors.modbus.describe import function_name, span_text
 from dissectors.modbus.functions import is_exception
 from dissectors.notes import WRONG_BASE, Note
 from dissectors.profile.keepalive import KeepAlives
-from dissectors.profile.memory import Memory
+from dissectors.profile.memory import Memory, Reading
 from dissectors.profile.model import Profile
 from dissectors.profile.register import Limit
 from dissectors.values import Number, Value, label_of, with_uom
 
 _MILLISECOND = 1_000_000
 _MOST_REMEMBERED = 4096
+_MOST_POLLS = 256
+_NO_REPLY = 0, b"", None, ()
 _LONGEST_SPAN = 2000
 # The broken rules that each exception code usually stands for.
 _CAUSES = {
@@ -33,18 +36,21 @@ class Watch:
         self._objections = 0  # how many of them do not fit as they are
         self._shifts = {-1, 1}  # under which every span so far lies in the map
         self._allowed_reads: set[bytes] = set()  # polls repeat, so each is checked once
+        # By request, what all its replies of one size and start have in common.
+        self._replies: dict[bytes, tuple[int, bytes, Reading | None, tuple[Note, ...]]] = {}
+        self._has_keepalives = any(r.keepalive_s or any(f.keepalive_s for f in r.fields) for r in profile.registers)
 
     def interrupt(self) -> None:
         """Something was not heard, so what was remembered may no longer hold."""
         self._keepalives = KeepAlives()
         self._memory.forget()
 
-    def on_request(self, frame: bytes, time: int | None, error: int) -> list[Note]:
+    def on_request(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
         """`error` is how far `time` may be off. A rule about time is broken only beyond that doubt."""
         rules = self.profile.rules
         if frame in self._allowed_reads:
-            lapses = self._keepalives.check([], time, error)
-            return [*self._check_scan(frame, time, error), *lapses] if rules.scan_delay_ms else lapses
+            lapses = self._keepalives.check((), time, error) if self._has_keepalives else ()
+            return (*self._check_scan(frame, time, error), *lapses) if rules.scan_delay_ms else lapses
         if rules.functions is not None and frame[1] not in rules.functions:
             allowed = ", ".join(map(str, rules.functions))
             text = f"function {frame[1]} ({function_name(frame)}) is not supported; this device has {allowed}"
@@ -55,38 +61,38 @@ class Watch:
             if not notes and write_span(frame) is None:
                 self._allow(frame)
             notes += self._check_scan(frame, time, error)
-        values = []
+        data, values = _written(self.profile, frame)
         if span := write_span(frame):
             notes += self._check_addresses(span, is_write=True)
-            if data := data_written(frame):
-                values = self.profile.decode(data, is_write=True)
-                notes += self._check_values(values)
-                notes += self._unclear(data, values)
-        notes += self._keepalives.check(values, time, error)
-        return notes
+        if data:
+            notes += self._check_values(values)
+            notes += self._unclear(data, values)
+        return notes + self._keepalives.check(values, time, error)
 
-    def on_response(self, frame: bytes, request: bytes, request_notes: Sequence[Note]) -> list[Note]:
-        if is_exception(frame):
-            self._keepalives.undo_last_write()
-            return list(self._explain(frame[2], request, request_notes))
-        if (known := self._memory.on_known_read(frame, request)) is not None:
-            return known
-        notes: list[Note] = []
-        if data := data_written(request):
-            values = self.profile.decode(data, is_write=True)
-            self._memory.remember(values)
-            notes += self._ambiguous(data, values)
-        if data := data_read(frame, request):
+    def on_response(self, frame: bytes, request: bytes, request_notes: Sequence[Note]) -> Sequence[Note]:
+        size, start, reading, unclear = self._replies.get(request, _NO_REPLY)
+        ambiguous: Sequence[Note] = ()
+        if len(frame) != size or not frame.startswith(start):
+            if is_exception(frame):
+                self._keepalives.undo_last_write()
+                return list(self._explain(frame[2], request, request_notes))
+            ambiguous = self._on_written(request)
+            if (data := data_read(frame, request)) is None:
+                return ambiguous
             values = self.profile.decode(data, is_write=False)
-            notes += self._memory.on_read(frame, request, data, values, list(self._unclear(data, values)))
-        return notes
+            reading, unclear = self._memory.reading(data, values), tuple(self._unclear(data, values))
+            if len(self._replies) >= _MOST_POLLS:
+                self._replies.clear()
+            if write_span(request) is None:  # a write takes effect each time
+                self._replies[request] = len(frame), frame[: data.offset], reading, unclear
+        stale = self._memory.on_read(reading, frame, request) if reading else ()
+        return (*ambiguous, *stale, *unclear) if ambiguous or stale else unclear
 
-    def on_broadcast(self, frame: bytes, time: int | None, error: int) -> list[Note]:
+    def on_broadcast(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
         """It gets no reply, so a write that breaks no rule is taken to have worked."""
-        data = data_written(frame)
-        notes = self.on_request(frame, time, error) if data else []
-        if data and not notes:
-            self._memory.remember(self.profile.decode(data, is_write=True))
+        notes = self.on_request(frame, time, error) if data_written(frame) else ()
+        if not notes:
+            self._on_written(frame)
         return notes
 
     # Requests
@@ -102,21 +108,23 @@ class Watch:
             yield Note("read-too-long", f"asked for {span.quantity} registers; this device allows {most}")
         yield from self._check_addresses(span, is_write=False)
 
-    def _check_scan(self, frame: bytes, time: int | None, error: int) -> Iterator[Note]:
+    def _check_scan(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
         least = self.profile.rules.scan_delay_ms
         if least is None or time is None:
-            return
+            return ()
         before = self._read_at.pop(frame, None)
         if len(self._read_at) >= _MOST_REMEMBERED:
             del self._read_at[next(iter(self._read_at))]
         self._read_at[frame] = time
         if before is not None and 0 <= time - before < least * _MILLISECOND - error:
             waited = round((time - before) / _MILLISECOND)
-            yield Note("scan-too-fast", f"the same read again after {waited} ms; this device needs {least} ms")
+            return (Note("scan-too-fast", f"the same read again after {waited} ms; this device needs {least} ms"),)
+        return ()
 
     def _check_addresses(self, span: Span, *, is_write: bool) -> Iterator[Note]:
         profile = self.profile
-        span = span._replace(quantity=min(span.quantity, _LONGEST_SPAN))
+        if span.quantity > _LONGEST_SPAN:
+            span = span._replace(quantity=_LONGEST_SPAN)
         if span not in self._spans and len(self._spans) < _MOST_REMEMBERED:
             self._spans.add(span)
             self._objections += self._objects_to(span, 0, is_write=is_write)
@@ -178,6 +186,11 @@ class Watch:
 
     # Responses
 
+    def _on_written(self, request: bytes) -> list[Note]:
+        data, values = _written(self.profile, request)
+        self._memory.latest |= self._memory.limits_in(values)
+        return list(self._ambiguous(data, values)) if data else []
+
     def _unclear(self, data: Data, values: list[Value]) -> Iterator[Note]:
         """What could not be decoded, and why."""
         for title, size in {(label_of(v), v.register.size): None for v in values if v.is_partial and v.register}:
@@ -206,3 +219,9 @@ class Watch:
                 causes.append(f"{slot.register.title(slot.copy)}: {slot.register.note}")
         if causes:
             yield Note("exception-cause", "; ".join(causes))
+
+
+@lru_cache(maxsize=_MOST_POLLS)  # a write is looked at again with its reply, and is often repeated
+def _written(profile: Profile, request: bytes) -> tuple[Data | None, list[Value]]:
+    data = data_written(request)
+    return data, profile.decode(data, is_write=True) if data else []

@@ -18,21 +18,13 @@ _MOST_REQUESTS = 64
 class Suggester:
     def __init__(self, profiles: Callable[[], Sequence["Profile"]]) -> None:
         self._profiles = profiles  # called only when there is enough to compare
-        self._answered: set[bytes] = set()
         self._spans: set[tuple[int, Span]] = set()
         self._is_done = False
 
-    def would_learn(self, request: bytes) -> bool:
-        if self._is_done or request[:6] in self._answered:
-            return False
-        span = main_span(request)
-        return span is not None and (request[1], span) not in self._spans
-
     def saw_answered(self, request: bytes) -> tuple[Note, ...]:
         """At most one note for a unit, on the reply that gives enough evidence."""
-        if not self.would_learn(request) or (span := main_span(request)) is None:
+        if self._is_done or (span := main_span(request)) is None or (request[1], span) in self._spans:
             return ()
-        self._answered.add(request[:6])
         self._spans.add((request[1], span))
         self._is_done = len(self._spans) >= _MOST_REQUESTS
         addresses = {a for _, s in self._spans for a in range(s.address, s.address + s.quantity)}

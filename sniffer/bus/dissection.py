@@ -1,10 +1,8 @@
 """The last stage: what each frame means for its device."""
 
-from collections.abc import Sequence
-
 from dissectors.devices import Devices
+from dissectors.modbus.functions import BROADCAST
 from dissectors.modbus.matching import REQUEST, RESPONSE
-from dissectors.notes import Note
 from sniffer.model.events import Gap
 from sniffer.model.records import Frame, Record
 
@@ -17,21 +15,25 @@ def dissect(records: list[Record], devices: Devices) -> list[Record]:
             if isinstance(record, Gap):
                 devices.interrupt()
             continue
-        data, request = record.data, record.request
-        is_watched = watched and (data[0] in watched or not data[0] or (request and request.data[0] in watched))
-        # Without a profile, only a reply can earn a note: a refusal, or one that shows something new.
-        if not is_watched and (
-            record.kind is not RESPONSE or (request and request.data in uneventful and data[1] == request.data[1])
-        ):
+        kind, request = record.kind, record.request
+        if kind is REQUEST:
+            if not watched:
+                continue  # without a profile, only a reply can earn a note
+            unit = record.data[0]
+            notes = devices.on_request(record.data, record.start, record.error)
+        elif kind is RESPONSE and request:
+            asking = request.data
+            if asking in uneventful and record.data[1] == asking[1]:
+                continue
+            unit, notes = asking[0], devices.on_response(record.data, asking, request.notes)
+        elif record.is_intact:
+            unit, notes = record.asked_unit, devices.on_response(record.data, None, ()) if kind is RESPONSE else ()
+        else:
             continue
-        if record.is_intact:
-            notes: Sequence[Note] = ()
-            if record.kind is REQUEST:
-                notes = devices.on_request(data, record.start, record.error)
-            elif record.kind is RESPONSE:
-                notes = devices.on_response(data, *((request.data, request.notes) if request else (None, ())))
-            if notes:
-                record.notes += tuple(notes)
-            unit = (request or record).data[0]
-            record.profile = watched[unit].profile if unit in watched else devices.profile_of(unit)
+        if notes:
+            record.notes += tuple(notes)
+        if unit in watched:
+            record.profile = watched[unit].profile
+        elif unit == BROADCAST:
+            record.profile = devices.profile_of(unit)
     return records

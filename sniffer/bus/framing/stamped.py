@@ -28,20 +28,28 @@ class StampedFramer:
         return not self._pieces
 
     def feed(self, pieces: Sequence[Stamped]) -> list[Cut]:
+        """A whole record with a right CRC needs no search, unless a 00 at its end could be one too many or too few."""
         cuts: list[Cut] = []
-        for piece in pieces:
-            time, data, whole, side, error = piece
-            if whole and self._is_a_frame(data):
-                if self._pieces:
+        before = self._whole[-1] if self._whole else self._framer.waiting_request
+        held, told, new, per_byte = self._pieces, self._whole, tuple.__new__, self._error_per_byte
+        for time, data, whole, side, error in pieces:
+            if (
+                whole
+                and is_intact(data)
+                and (data[-1] or has_sound_shape(data))
+                and not (before and data[0] == before[0] and _is_a_byte_short(data, before))
+            ):
+                if held:
                     cuts += self.flush()
-                self._whole.append(data)
-                error = 0 if time is None else error + len(data) * self._error_per_byte
-                cuts.append(tuple.__new__(Cut, (data, None, time, time, error, side, ())))
+                told.append(before := data)
+                error = 0 if time is None else error + len(data) * per_byte
+                cuts.append(new(Cut, (data, None, time, time, error, side, ())))
             elif data:
-                self._framer.saw_frames(self._whole)
-                self._whole.clear()
-                self._pieces.append(piece)
+                self._framer.saw_frames(told)
+                told.clear()
+                held.append(Stamped(time, data, whole, side, error))
                 cuts += self._stamp(self._framer.feed([Chunk(None, data, whole)]))
+                before = self._framer.waiting_request
         return cuts
 
     def idle(self, now: int | None) -> list[Cut]:
@@ -54,16 +62,6 @@ class StampedFramer:
 
     def flush(self) -> list[Cut]:
         return self._stamp(self._framer.flush())
-
-    def _is_a_frame(self, data: bytes) -> bool:
-        """A whole record with a right CRC needs no search, unless a 00 at its end could be one too many or too few."""
-        if not is_intact(data) or not (data[-1] or has_sound_shape(data)):
-            return False
-        before = self._whole[-1] if self._whole and not self._pieces else self._framer.waiting_request
-        if data[:2] != before[:2] or data == before:
-            return True
-        calls_for = asked(before)
-        return calls_for.reply_length != len(data) + 1 or not data.startswith(calls_for.reply_start)
 
     def _stamp(self, cuts: list[Cut]) -> list[Cut]:
         pieces, stamped = self._pieces, []
@@ -80,3 +78,8 @@ class StampedFramer:
                 error = first.error + min(unplaced, len(cut.data)) * self._error_per_byte
                 stamped.append(Cut(cut.data, cut.kind, first.time, end, error, first.side))
         return stamped
+
+
+def _is_a_byte_short(reply: bytes, request: bytes) -> bool:
+    calls_for = asked(request)
+    return calls_for.reply_length == len(reply) + 1 and reply != request and reply.startswith(calls_for.reply_start)
