@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from dissectors.encoding import encoding_of
 from sniffer.bus.framing.pace import measure_line, outruns
-from sniffer.model.events import Batch, Chunk, Gap, many
+from sniffer.model.events import Batch, Chunk, many
 from sniffer.model.line import SECOND
 from sniffer.sources.files.capture import Capture, CutOffFile, DamagedFile, Opened, raising
 from sniffer.sources.files.unreadable import Unreadable
@@ -106,47 +106,35 @@ class _Rows:
                 line, _, text = text.partition("\n")
                 number, header = number + 1, _header(line)
             if header and text:
-                yield [*(self._by_columns(text, header) or self._by_rows(number, text, header))]
+                yield self._events(number, text.removesuffix("\n").split("\n"), header, text.endswith("\n"))
         if header is None:
             raise DamagedFile("it has no header row `time,hex`")
         if self._unreadable.first and self._latest is None:
             raise DamagedFile(f"{self._unreadable.first}; no row could be read (times are in seconds)")
         self._unreadable.check()
 
-    def _by_rows(self, first: int, text: str, header: _Header) -> Iterator[Chunk | Gap]:
-        delimiter, time_at, hex_at, width = header
-        for number, line in enumerate(text.removesuffix("\n").split("\n"), first):
-            chunk = gap = None
-            try:
-                cells = next(csv.reader([line], delimiter=delimiter)) if '"' in line else line.split(delimiter)
-                if len(cells) > width and "".join(cells[width:]).strip():
-                    raise ValueError
-                time = _nanoseconds(cells[time_at])
-                chunk = Chunk(time, _bytes(cells[hex_at]))
-            except (ValueError, IndexError, ArithmeticError, csv.Error):
-                if line.strip(f'{delimiter}" \t\x1a\xa0') and not _COMMENT.match(line) and not _header(line):
-                    gap = self._unreadable.add(number, line, self._latest, is_ended=text.endswith("\n"))
-            else:
-                self._latest = time
-            if event := gap or chunk:
-                yield event
-
-    def _by_columns(self, text: str, header: _Header) -> list[Chunk] | None:
-        """A short cut that gives what `_by_rows` gives, for lines that are all good rows. None for any others."""
-        delimiter, time_at, hex_at, width = header
-        if '"' in text or not text.endswith("\n"):
-            return None
-        # Each newline becomes a cell, which shows whether every row has the header's width.
-        cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1]
-        rows, step = text.count("\n"), width + 1
-        if len(cells) != rows * step or cells[width::step].count("\n") != rows:
-            return None
+    def _events(self, first: int, lines: list[str], header: _Header, is_ended: bool) -> Batch:
+        """All the lines at once, or each by itself if one is no row."""
         try:
-            times, data = _time_column(cells[time_at::step]), _hex_column(cells[hex_at::step])
-        except (ValueError, ArithmeticError):
-            return None
-        self._latest = times[-1]
-        return many(Chunk, zip(times, data, repeat(False)))
+            chunks = _chunks(lines, header)
+        except (ValueError, IndexError, ArithmeticError, csv.Error):
+            if len(lines) > 1:
+                return [e for n, line in enumerate(lines, first) for e in self._events(n, [line], header, is_ended)]
+            line = lines[0]
+            if not line.strip(f'{header.delimiter}" \t\x1a\xa0') or _COMMENT.match(line) or _header(line):
+                return []
+            return [gap] if (gap := self._unreadable.add(first, line, self._latest, is_ended=is_ended)) else []
+        self._latest = chunks[-1].time
+        return [*chunks]
+
+
+def _chunks(lines: list[str], header: _Header) -> list[Chunk]:
+    delimiter, time_at, hex_at, width = header
+    rows = [next(csv.reader([line], delimiter=delimiter)) if '"' in line else line.split(delimiter) for line in lines]
+    if max(map(len, rows)) > width and any("".join(row[width:]).strip() for row in rows):
+        raise ValueError
+    times, data = _time_column([row[time_at] for row in rows]), _hex_column([row[hex_at] for row in rows])
+    return many(Chunk, zip(times, data, repeat(False)))
 
 
 def _time_column(cells: list[str]) -> list[int]:

@@ -98,7 +98,7 @@ def test_any_text_after_the_header_is_read_or_refused(read):
     assert outcomes == {"read", "refused"}
 
 
-def test_columns_and_blocks_give_what_rows_give(read, monkeypatch):
+def test_rows_read_together_give_what_each_gives_alone(read, monkeypatch):
     def outcome(content):
         events = []
         with suppress(SnifferError):
@@ -115,8 +115,6 @@ def test_columns_and_blocks_give_what_rows_give(read, monkeypatch):
     logs = ["\r\n".join(["time,hex", *some]) for some in rows]
     quick = list(map(outcome, logs))
     monkeypatch.setattr(chunklog, "_BLOCK", 7)
-    assert list(map(outcome, logs)) == quick
-    monkeypatch.setattr(chunklog._Rows, "_by_columns", lambda rows, text, header: None)
     assert list(map(outcome, logs)) == quick
 
 
