@@ -24,7 +24,6 @@ from sniffer.model.events import (
     Overdue,
     Profiles,
     Stamped,
-    many,
 )
 from sniffer.model.line import Line
 from sniffer.sources.files.capture import DamagedFile, PacketRun
@@ -58,7 +57,7 @@ class Unpacker:
         self._emit, self._saw_line = emit, saw_line
         self._heads: dict[bytes, _Head] = {}  # only those whose line and profile have been told, and still hold
         self._profiles: dict[tuple[str, int], str] = {}  # by site and unit
-        self._cuts: list[tuple[object, ...]] = []
+        self._cuts: list[Cut] = []
         self._foreign_heads: set[bytes] = set()  # the tags that another program has put before RTU bytes
         self._foreign_size = 0
         self._is_concluded = False
@@ -77,11 +76,11 @@ class Unpacker:
             self._hand_over()
 
     def _read_packets(self, run: PacketRun) -> None:
-        known_head, add, record_start = self._heads.get, self._cuts.append, pdu.RECORD_START
-        times_at = _TIMES_AND_NEXT_TAG.unpack_from
+        known_head, add, new = self._heads.get, self._cuts.append, tuple.__new__
+        times_at, at = _TIMES_AND_NEXT_TAG.unpack_from, 0
         for time, packet in zip(run.times, run.records, strict=True):
-            at = packet.find(record_start) + 8
-            head = known_head(packet[:at])
+            # Most heads are as long as the one before.
+            head = known_head(packet[:at]) or known_head(packet[: (at := packet.find(pdu.RECORD_START) + 8)])
             if head and (data := packet[at + 28 :]):
                 offset, duration, error, next_tag = times_at(packet, at)
             if not head or not data or next_tag:
@@ -99,15 +98,15 @@ class Unpacker:
             if has_crc and not is_intact(data):
                 kind = CORRUPT  # the file was damaged or cut short after it was saved
             if is_timed:
-                add((data, kind, start, start + duration, error, side, notes))
+                add(new(Cut, (data, kind, start, start + duration, error, side, notes)))
             else:
-                add((data, kind, None, None, error, side, notes))
+                add(Cut(data, kind, None, None, error, side, notes))
 
     def _hand_over(self, bus: Bus = ONLY_BUS, event: Event | None = None) -> None:
         """The frames so far, and then this event."""
         if cuts := self._cuts:
             self.count += len(cuts)
-            self._emit(self.bus, *many(Cut, cuts))
+            self._emit(self.bus, *cuts)
             cuts.clear()
         if event is not None:
             self.bus = bus
