@@ -6,6 +6,7 @@ bus        events to records: framing, pairing, dissection
 diagnosis  records to a table, and the table to findings
 sources    where events come from: ports, files, the simulator
 outputs    where records and findings go: text, JSON Lines, CSV, reports, captures
+series     saved captures to the tables of a diagnosis, on all cores
 session    one run, from a source to its outputs
 drafting   importing, learning and trying profiles
 tui, cli   the two faces

@@ -1,7 +1,7 @@
 """One run: a source through the pipeline, within the user's limits, saved before it is shown."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from typing import TYPE_CHECKING
 
@@ -9,7 +9,8 @@ from sniffer.bus.pipeline import Pipeline
 from sniffer.bus.tally import Tally
 from sniffer.diagnosis.hints import Hints
 from sniffer.filter.selection import Selection
-from sniffer.model.events import Batch, Gap, Idle, Marker, Piece
+from sniffer.filter.stretch import Stretch
+from sniffer.model.events import Batch, Marker
 from sniffer.model.records import Frame, Record
 from sniffer.model.source import Source
 from sniffer.outputs.recording.writer import Writer
@@ -18,6 +19,7 @@ from sniffer.sources.files.packets.exported_pdu import Settings
 if TYPE_CHECKING:
     from sniffer.diagnosis.survey import Survey
     from sniffer.outputs.recording.unframed import Unframed
+    from sniffer.series.jobs import Series
 
 
 class Session:
@@ -27,7 +29,7 @@ class Session:
         pipeline: Pipeline,
         *,
         selection: Selection | None = None,
-        duration: int | None = None,
+        stretch: Stretch | None = None,
         count: int | None = None,
         say: Callable[[str], None] = lambda message: None,
     ) -> None:
@@ -44,7 +46,7 @@ class Session:
         self._say = say
         self._pipeline = pipeline
         self._selection = selection
-        self._duration = duration
+        self.stretch = stretch or Stretch()
         self._remaining = count
         self._markers: deque[Marker] = deque()
         self._unframed: Unframed | None = None
@@ -78,21 +80,21 @@ class Session:
         """The records that pass the filter."""
         try:
             with closing(self.source.batches()) as batches:
-                for batch in self._pipeline.run(self._watched(batches)):
+                for batch in self.stretch.cut(self._pipeline.run(self._watched(batches))):
                     yield self._take(batch, self._selection.select(batch) if self._selection else batch)
                     if self._remaining == 0:
                         return
+                    if self.source.is_live and (self.now or 0) > self.stretch.deadline:  # the bus may be silent
+                        break
             yield self._take([], self._selection.flush() if self._selection else [])
         finally:
-            if self.survey:  # on a port, its own setting may be why the parity is wrong
-                self.survey.finish(0 if self.source.is_live else self.source.driver_errors.get("parity", 0))
+            if self.survey:
+                finish_survey(self.survey, self.source, self.stretch)
             self.source.close()
             if self.writer:
                 self.writer.close(self.tally.time_error)
 
     def _watched(self, batches: Iterable[Batch]) -> Iterable[Batch]:
-        if self._duration is not None:
-            batches = _for_duration(batches, self._duration, is_live=self.source.is_live)
         if self.writer and self.source.is_live:
             from sniffer.outputs.recording.unframed import Unframed
 
@@ -125,14 +127,6 @@ class Session:
         return shown
 
 
-def _for_duration(batches: Iterable[Batch], duration: int, *, is_live: bool) -> Iterator[Batch]:
-    """In a file, an `Idle` only ends a wait, and may lie beyond the frames that follow it."""
-    deadline = None
-    for batch in batches:
-        for at, event in enumerate(batch):
-            if (isinstance(event, Piece | Gap) or (is_live and isinstance(event, Idle))) and event.time is not None:
-                deadline = event.time + duration if deadline is None else deadline
-                if event.time > deadline:
-                    yield batch[:at]
-                    return
-        yield batch
+def finish_survey(survey: "Survey", source: "Source | Series", stretch: Stretch) -> None:
+    """On a port, its own setting may be why the parity is wrong. In a file, the errors have no times to choose by."""
+    survey.finish(0 if source.is_live or stretch.is_given else source.driver_errors.get("parity", 0))

@@ -6,7 +6,7 @@ diagnose  diagnose
 profile   profile list, show and check
 extcap    extcap install and uninstall, and what Wireshark runs
 drafting  profile import and learn
-unit_readings  reads captures for profile learn and check
+reading   reads captures to their end, for diagnose, and profile learn and check
 options   the options that commands share
 choices   the output format and the profiles that they choose
 run       takes a source to the screen, to standard output and to a file

@@ -8,6 +8,7 @@ import click
 from sniffer.cli import console, options
 from sniffer.cli.options import Options
 from sniffer.cli.run import Say, run
+from sniffer.filter.stretch import Stretch
 from sniffer.model.source import Source
 
 
@@ -18,7 +19,7 @@ def demo(**given: Any) -> None:
     from sniffer.sources.simulator.demo import DemoSource
 
     chosen = Options(**given)
-    run(lambda say: DemoSource(chosen.line), chosen)
+    run(lambda say: DemoSource(chosen.given.line), chosen, chosen.stretch())
 
 
 @click.command()
@@ -47,7 +48,9 @@ def listen(port: str, no_libusb: bool, **given: Any) -> None:
             raise click.UsageError(str(error)) from None
         if is_auto:
             raise click.UsageError("--baud auto needs a serial port; give the rate that the server is set to")
-    request = Request(port, None if is_auto else chosen.line.baud, chosen.line_format, chosen.duration, not no_libusb)
+    request = Request(
+        port, None if is_auto else chosen.given.line.baud, chosen.line_format, chosen.duration, not no_libusb
+    )
     source: LiveSource | None = None
 
     def open_port(say: Say) -> Source:
@@ -56,7 +59,7 @@ def listen(port: str, no_libusb: bool, **given: Any) -> None:
 
     try:
         # The source keeps the duration by a timer, as the times in its events follow the wall clock's steps.
-        run(open_port, chosen, has_own_timer=True)
+        run(open_port, chosen, Stretch())
     finally:
         if source and source.echo_warning:
             console.say(source.echo_warning)
@@ -65,6 +68,7 @@ def listen(port: str, no_libusb: bool, **given: Any) -> None:
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @options.capturing
+@options.stretch
 @options.files
 @click.option("--replay", is_flag=True, help="Play the capture at its own pace, as if it were live.")
 @click.option(
@@ -76,18 +80,20 @@ def read(files: tuple[str, ...], replay: bool, speed: float | None, **given: Any
     FILE is a pcap or pcapng, a text log with hex in it, a logic analyzer's file or a dump of raw bytes.
     The format is found from the content. - is standard input.
     """
+    from sniffer.sources.files.skipping import files_within
     from sniffer.sources.files.source import FileSource
     from sniffer.sources.replay import ReplaySource
 
     if speed is not None and math.isnan(speed):
         raise click.UsageError("--speed needs a number")
     chosen = Options(**given)
+    stretch = chosen.stretch()
 
     def open_files(say: Say) -> Source:
-        source = FileSource(files, say, chosen.given)
-        return ReplaySource(source, speed or 1) if replay or speed else source
+        source = FileSource(files_within(files, chosen.given, stretch, say), say, chosen.given)
+        return ReplaySource(source, speed or 1, stretch.holds) if replay or speed else source
 
-    run(open_files, chosen, files)
+    run(open_files, chosen, stretch, files)
 
 
 @click.command()

@@ -29,7 +29,7 @@ def decode(frames: tuple[str, ...], **given: Any) -> None:
     # A frame typed without quotes comes a byte or two at a time, and its pieces say nothing about its ends.
     chunks = [Chunk(None, data, whole=not i or len(data) >= MIN_FRAME) for i, data in enumerate(pieces)]
     form = output_format(chosen, shows_fields=True, shows_times=False)
-    batches = Pipeline(chosen.line, devices=chosen_devices(chosen, console.say)).run([[*chunks]])
+    batches = Pipeline(chosen.given.line, devices=chosen_devices(chosen, console.say)).run([[*chunks]])
     console.write(form.header + b"".join(map(form.render_all, batches)))
 
 

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from contextlib import closing
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,11 +10,11 @@ import click
 from sniffer.cli import console, options
 from sniffer.cli.choices import chosen_devices
 from sniffer.cli.options import Options
-from sniffer.cli.progress import with_progress
-from sniffer.cli.run import on_stop_signal
+from sniffer.cli.reading import read_through
 from sniffer.cli.saving import all_inputs
 from sniffer.model.errors import SnifferError
 from sniffer.outputs.recording.destinations import check_destination
+from sniffer.session import finish_survey
 
 if TYPE_CHECKING:
     from sniffer.outputs.report.figures import Diagnosis
@@ -30,6 +30,7 @@ _WIDEST = 120
 @click.option("--all", "shows_all", is_flag=True, help="In text, give every finding and unit, and the poll table.")
 @click.option("--html", metavar="OUT", help="Also write a report as one self-contained page.")
 @click.option("--force", is_flag=True, help="Let --html overwrite a file.")
+@options.stretch
 @options.files
 def diagnose(
     files: tuple[str, ...],
@@ -39,36 +40,32 @@ def diagnose(
     **given: Any,
 ) -> None:
     """Say what is wrong with the bus in saved captures: the cause, the evidence and what to change."""
-    from sniffer.bus.pipeline import Pipeline
     from sniffer.diagnosis.survey import Survey
     from sniffer.outputs.report.figures import Diagnosis
-    from sniffer.sources.files.source import FileSource
+    from sniffer.series.jobs import Order, Series
+    from sniffer.sources.files.skipping import files_within
 
     chosen = Options(**given)
     if html == "-":
         raise click.UsageError("--html needs a file name")
     if html is not None:
         check_destination(html, all_inputs(files, chosen), force=chosen.force)
-    devices = chosen_devices(chosen, console.say)
-    survey, failure = Survey(), None
-    source = FileSource(files, console.say, chosen.given)
-    devices.assign_saved(source.devices)
-    pipeline = Pipeline(source.line, devices=devices)
-    with closing(source), on_stop_signal(source.stop), closing(source.batches()) as batches:
-        try:
-            for batch in with_progress(pipeline.run(batches), source):
-                survey.add(batch, has_buses=pipeline.has_buses)
-        except SnifferError as error:
-            if not any(site.stats.bytes for site in survey.sites()):
-                raise
-            failure = error  # what came before the damage is still worth a diagnosis
-    survey.finish(source.driver_errors.get("parity", 0))
-    diagnosis = Diagnosis.of(source.name, source.line, survey)
-    if html is not None:
-        _write_page(html, diagnosis)
-    _print(diagnosis, report_format, shows_all)
-    if failure:
-        raise failure
+    profiles, stretch, survey = chosen_devices(chosen, warn := cache(console.say)).assigned, chosen.stretch(), Survey()
+    paths = files_within(files, chosen.given, stretch, console.say)
+    series = Series(Order(paths, chosen.given, profiles, stretch), console.say, warn)
+
+    def has_bytes() -> bool:
+        return any(site.stats.bytes for site in survey.sites())
+
+    with read_through(series, series.batches(), survey.add_tables, has_bytes):
+        if stretch.is_given and not has_bytes():
+            raise SnifferError(f"there are no bus bytes in {series.name}{stretch}")
+        survey.tabulator.unlisted_frames = series.unlisted_frames
+        finish_survey(survey, series, stretch)
+        diagnosis = Diagnosis.of(series.name, series.line, survey)
+        if html is not None:
+            _write_page(html, diagnosis)
+        _print(diagnosis, report_format, shows_all)
 
 
 def _write_page(path: str, diagnosis: "Diagnosis") -> None:

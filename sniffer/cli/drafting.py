@@ -88,7 +88,7 @@ def learn(
     **given: Any,
 ) -> None:
     """Draft a profile from a unit's traffic. Every type in it is a guess, with its evidence."""
-    from sniffer.cli.unit_readings import gathered
+    from sniffer.cli.reading import gathered
     from sniffer.drafting.learning import learn_profile
     from sniffer.drafting.readings import choose
 

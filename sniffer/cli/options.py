@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from sniffer.filter.moment import DAY, Moment, moment, time_span
+from sniffer.filter.stretch import Stretch
 from sniffer.model.line import MILLISECOND, SECOND, Line
 from sniffer.sources.files.capture import Given
 from sniffer.sources.files.detect import FORMATS
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
 AUTO = 0  # as a baud rate. Only a port must search for it: a file shows its own
 DEFAULT_WINDOW = 10 * SECOND  # before and after a trigger's match
 _SMALLEST_FILE = 1000
-_SECONDS = {"": 1, "s": 1, "ms": 0.001, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
@@ -48,14 +49,20 @@ class Options:
     trigger: Filter | None = None
     before: int | None = None
     after: int | None = None
+    since: Moment | None = None
+    until: Moment | None = None
+
+    def stretch(self) -> Stretch:
+        since, until = self.since, self.until
+        if since and until and since[1:] == until[1:]:  # of one kind; others can be compared only in a capture
+            is_overnight = since.is_daily and since.time - until.time >= DAY // 2
+            if since.time >= until.time and not is_overnight:
+                raise click.UsageError("--from must be before --to" + "; give their dates too" * since.is_daily)
+        return Stretch(since, until, self.duration)
 
     @property
     def rotates(self) -> bool:
         return bool(self.rotate_size or self.rotate_time)
-
-    @property
-    def line(self) -> Line:
-        return Line(self.baud or Line().baud, self.line_format or Line().format)
 
     @property
     def given(self) -> Given:
@@ -116,28 +123,20 @@ def _time_in(unit: int) -> Callable[[float], int]:
     return convert
 
 
-def _amount(text: str) -> tuple[float, str] | None:
-    """A number and its unit."""
-    match = re.fullmatch(r"\s*([0-9]{1,15}(?:\.[0-9]*)?|\.[0-9]+)\s*([a-z]*)\s*", text.lower())
-    return (float(match[1]), match[2]) if match else None
-
-
 def _size(text: str) -> int:
-    amount = _amount(text)
-    unit = re.fullmatch(r"(?:([kmg])(i?))?b?", amount[1]) if amount else None
-    if not amount or not unit:
+    match = re.fullmatch(r"\s*([0-9]{1,15}(?:\.[0-9]*)?|\.[0-9]+)\s*(?:([kmg])(i?))?b?\s*", text.lower())
+    if not match:
         raise ValueError(f"{text!r} is not a size such as 500k, 100M or 2G")
-    size: int = round(amount[0] * (1024 if unit[2] else 1000) ** " kmg".index(unit[1] or " "))
+    size: int = round(float(match[1]) * (1024 if match[3] else 1000) ** " kmg".index(match[2] or " "))
     if size < _SMALLEST_FILE:
         raise ValueError(f"{text!r} is under {_SMALLEST_FILE} bytes; give a size such as 100M")
     return size
 
 
 def _span(text: str) -> int:
-    amount = _amount(text)
-    if not amount or amount[1] not in _SECONDS:
+    if (span := time_span(text)) is None:
         raise ValueError(f"{text!r} is not a time such as 30s, 10min, 1h or 7d")
-    return round(amount[0] * _SECONDS[amount[1]] * SECOND)
+    return span
 
 
 def _period(text: str) -> int:
@@ -196,6 +195,17 @@ files = all_of(
         type=click.Choice(["normal", "inverted"], case_sensitive=False),
         help="Of a logic analyzer's channels; normal idles high. Default: found.",
     ),
+)
+
+stretch = all_of(
+    click.option(
+        "--from",
+        "since",
+        metavar="TIME",
+        callback=checked(moment),
+        help="Begin here: '2026-03-01 14:30', 14:30, or 90s into the capture.",
+    ),
+    click.option("--to", "until", metavar="TIME", callback=checked(moment), help="End here."),
 )
 
 unit_choice = all_of(

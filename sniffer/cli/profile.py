@@ -96,7 +96,7 @@ def _check_against(
     unit: int | None,
     bus: str | None,
 ) -> None:
-    from sniffer.cli.unit_readings import gathered
+    from sniffer.cli.reading import gathered
     from sniffer.drafting.readings import choose
     from sniffer.drafting.verdict import verdict_lines
 

@@ -4,18 +4,21 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from sniffer.cli import streams
 from sniffer.model.safe_text import printable
 from sniffer.model.source import Source
+
+if TYPE_CHECKING:
+    from sniffer.series.jobs import Series
 
 _QUIET_S = 0.5
 _REDRAW_S = 0.1
 _Item = TypeVar("_Item")
 
 
-def with_progress(batches: Iterable[_Item], source: Source) -> Iterator[_Item]:
+def with_progress(batches: Iterable[_Item], source: "Source | Series") -> Iterator[_Item]:
     """Nothing is drawn unless standard error is a terminal. Close the iterator to take the bar away."""
     if source.progress is None or not streams.is_terminal(sys.stderr):
         yield from batches

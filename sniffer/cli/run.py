@@ -17,11 +17,13 @@ from sniffer.cli.options import Options
 from sniffer.cli.progress import with_progress
 from sniffer.cli.saving import Saving, check_saving
 from sniffer.filter.selection import Selection
+from sniffer.filter.stretch import Stretch
 from sniffer.model.errors import SnifferError
 from sniffer.model.source import Source
 from sniffer.outputs.recording.block_file import STANDARD_OUTPUT
 from sniffer.outputs.wording import tally_text, time_quality
 from sniffer.session import Session
+from sniffer.sources.processes import STOP_SIGNALS
 
 Say = Callable[[str], None]
 _IMPATIENCE_S = 1.0  # a second signal sooner than this is the same request, sent to the whole group
@@ -37,16 +39,14 @@ class _Messages:
         self.target(message)
 
 
-def run(
-    open_source: Callable[[Say], Source], options: Options, inputs: Sequence[str] = (), *, has_own_timer: bool = False
-) -> None:
+def run(open_source: Callable[[Say], Source], options: Options, stretch: Stretch, inputs: Sequence[str] = ()) -> None:
     """Whatever can be refused is refused before a port is opened or a file is made."""
     check_saving(options, inputs)
     say = _Messages()
     devices = chosen_devices(options, say)
     if options.write is not None and not inputs:
         console.never_wait_to_say()
-    with on_stop_signal(_interrupt):  # opening may take long, and there is nothing to save yet
+    with on_stop_signal(abort):  # opening may take long
         source = open_source(say)
     stop = _Stop(source)
     with closing(source), on_stop_signal(stop):
@@ -54,8 +54,7 @@ def run(
         has_screen = console.is_terminal() and not is_streaming
         # The screen holds everything and has its own filter, unless the filter is to choose what is saved.
         is_filtered = not has_screen or (options.write is not None and not source.is_live)
-        chosen, duration = options.filter if is_filtered else None, None if has_own_timer else options.duration
-        session = new_session(source, devices, replace(options, filter=chosen, duration=duration), say)
+        session = _new_session(source, devices, options if is_filtered else replace(options, filter=None), say, stretch)
         saving = None
         if options.write is not None:
             saving = Saving(options.write, session, options, say, is_from_files=bool(inputs))
@@ -87,26 +86,26 @@ class _Stop:
             self.has_abandoned_output |= console.abandon_blocked_output()
 
 
-def _interrupt() -> None:
+def abort() -> None:
+    """On a signal, while there is nothing to save."""
     raise click.Abort
 
 
-def new_session(source: Source, devices: Devices, options: Options, say: Say) -> Session:
+def _new_session(source: Source, devices: Devices, options: Options, say: Say, stretch: Stretch) -> Session:
     devices.assign_saved(source.devices)
     if source.is_live:
         _ = devices.library.profiles  # now, so that loading them does not hold up a frame later
     gap = options.gap or (source.line.frame_gap if options.strict else None)
     pipeline = Pipeline(source.line, devices=devices, strict_gap=gap)
     selection = Selection(options.filter) if options.filter else None
-    return Session(source, pipeline, selection=selection, duration=options.duration, count=options.count, say=say)
+    return Session(source, pipeline, selection=selection, stretch=stretch, count=options.count, say=say)
 
 
 @contextmanager
 def on_stop_signal(stop: Callable[[], None]) -> Iterator[None]:
     """A signal only asks the source to end, so that all it has heard is still shown and saved."""
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     # Under nohup a hang-up is ignored, and must stay so.
-    numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) is not signal.SIG_IGN]
+    numbers = [n for n in STOP_SIGNALS if n == signal.SIGINT or signal.getsignal(n) is not signal.SIG_IGN]
     previous = [signal.signal(number, lambda *_: stop()) for number in numbers]
     try:
         yield
@@ -193,7 +192,7 @@ def _sum_up(session: Session, saving: Saving | None) -> None:
     if source.is_live and not tally.records:
         console.say(f"heard nothing on {source.name}; check the wiring, and that the master is polling{saved}")
     elif not tally.records:
-        console.say(f"there are no bus bytes in {source.name}{saved}")
+        console.say(f"there are no bus bytes in {source.name}{session.stretch}{saved}")
     elif not tally.intact:
         advice = "check the baud rate and parity, and whether A and B are swapped"
         console.say(f"no Modbus RTU frame was found in {source.name}; {advice}{saved}")

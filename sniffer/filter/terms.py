@@ -3,13 +3,11 @@
 import operator
 import re
 from collections.abc import Callable, Iterable
-from datetime import datetime
 from fnmatch import fnmatchcase
 
 from dissectors.modbus.access import read_span, write_span
+from sniffer.filter.moment import moment, time_span
 from sniffer.model.events import SERIAL, bus_pattern
-from sniffer.model.line import MILLISECOND, SECOND
-from sniffer.model.times import local_time
 from sniffer.model.transaction import FAILURES, Status, Transaction
 
 # Given a transaction, and the time of the capture's first frame.
@@ -22,7 +20,6 @@ _ORDERINGS: dict[str, Callable[[float, float], bool]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
-_DURATION_UNITS = {"ms": MILLISECOND, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
 _BEYOND_ANY = 2**62
 
 
@@ -100,11 +97,6 @@ def _status(op: str, value: str) -> Test:
     return lambda item, _: item.status in wanted
 
 
-def _duration(value: str, default_unit: str) -> int | None:
-    match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]+)?)(ms|s|min|h)?", value.lower())
-    return round(float(match[1]) * _DURATION_UNITS[match[2] or default_unit]) if match else None
-
-
 def _ordering(op: str, what: str) -> Callable[[float, float], bool]:
     if op not in _ORDERINGS:
         raise ValueError(f"{what} is never exactly equal; compare it with < or >")
@@ -112,38 +104,20 @@ def _ordering(op: str, what: str) -> Callable[[float, float], bool]:
 
 
 def _latency(op: str, value: str) -> Test:
-    compare, limit = _ordering(op, "a latency"), _duration(value, "ms")
+    compare, limit = _ordering(op, "a latency"), time_span(value, "ms")
     if limit is None:
         raise ValueError("expected a latency such as 100, 100ms or 1.5s")
     return lambda item, _: (latency := item.latency) is not None and compare(latency, limit)
 
 
 def _time(op: str, value: str) -> Test:
-    compare = _ordering(op, "a time")
-    measure: Callable[[int, int], float]
-    if (limit := _duration(value, "s")) is not None:
-        measure = operator.sub
-    elif match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?", value):
-        limit = round((3600 * int(match[1]) + 60 * int(match[2]) + float(match[3] or 0)) * SECOND)
-        measure = _time_of_day
-    else:
-        try:
-            limit = round(datetime.fromisoformat(value).timestamp() * SECOND)
-        except (ValueError, OverflowError, OSError):
-            raise ValueError("expected a time such as 90s (into the capture), 14:30:05 or 2026-03-01T14:30") from None
-        measure = lambda time, origin: time  # noqa: E731
-    bound = limit
+    compare, limit = _ordering(op, "a time"), moment(value)
 
     def test(item: Transaction, origin: int | None) -> bool:
         start = item.first.start
-        return start is not None and origin is not None and compare(measure(start, origin), bound)
+        return start is not None and origin is not None and compare(limit.measure(start, origin), limit.time)
 
     return test
-
-
-def _time_of_day(time: int, origin: int) -> float:
-    local = local_time(max(0, time) // SECOND)
-    return (3600 * local.tm_hour + 60 * local.tm_min + local.tm_sec) * SECOND + time % SECOND
 
 
 FIELDS: dict[str, _Field] = {

@@ -1,7 +1,7 @@
 """Plays a saved capture at its own pace, or faster."""
 
 import time as clock
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from itertools import chain
 
 from sniffer.model.errors import SnifferError
@@ -16,9 +16,10 @@ class ReplaySource:
     is_live = True
     progress = None
 
-    def __init__(self, source: Source, speed: float) -> None:
+    def __init__(self, source: Source, speed: float, is_wanted: Callable[[int], bool] = lambda time: True) -> None:
         self._source = source
         self._speed = speed
+        self._is_wanted = is_wanted  # other times are not waited for
         self._is_stopped = False
         self.name = f"{source.name} (replay{f' ×{speed:g}' if speed != 1 else ''})"
         self.line, self.devices, self.driver_errors = source.line, source.devices, source.driver_errors
@@ -30,6 +31,10 @@ class ReplaySource:
                 due = event.time
                 if due is None:
                     raise SnifferError(f"{self._source.name} has no times, so it has no pace; leave out --replay")
+                if not self._is_wanted(due):
+                    anchor = None
+                    yield [event]
+                    continue
                 anchor = anchor or (due, clock.monotonic())
                 while (now := anchor[0] + round((clock.monotonic() - anchor[1]) * self._speed * SECOND)) < due:
                     yield [Idle(now)]

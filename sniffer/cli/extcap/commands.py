@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from sniffer.cli import commands, console
-from sniffer.cli.run import on_stop_signal
+from sniffer.cli.run import abort, on_stop_signal
 from sniffer.model.errors import SnifferError
 
 _folder = click.option(
@@ -93,11 +93,6 @@ def _answer(lines: list[str]) -> None:
     console.write("".join(f"{line}\n" for line in lines).encode(errors="replace"))
 
 
-def _abort() -> None:
-    """For the moments in which the command has no signal handler of its own."""
-    raise click.Abort
-
-
 def _capture(given: dict[str, Any]) -> None:
     """It is `listen -w -` or `demo -w -`, with the fifo as standard output."""
     from sniffer.cli.extcap import answers, fifo
@@ -117,7 +112,7 @@ def _capture(given: dict[str, Any]) -> None:
             raise SnifferError("no port is chosen; choose one under the gear beside the interface's name")
         command, arguments = commands.listen, [*arguments, "--", port]
     # Wireshark shows all of standard error as an error. A real one is an exception, and is told after this.
-    with open(os.devnull, "w", encoding="utf-8") as nowhere, redirect_stderr(nowhere), on_stop_signal(_abort):
+    with open(os.devnull, "w", encoding="utf-8") as nowhere, redirect_stderr(nowhere), on_stop_signal(abort):
         try:
             command.main(arguments, standalone_mode=False)
         except click.UsageError as error:

@@ -71,6 +71,7 @@ class BlockFile:
 
     def __init__(self, path: str, overwrite: bool, make_room: Callable[[], bool]) -> None:
         self._path = path
+        self._name = "to standard output" if path == STANDARD_OUTPUT else path
         self._make_room = make_room
         self._packer = _Plain() if unpacked_name(path) == path else _Gzip()
         self._packer_at_flush = self._packer.copy()
@@ -124,7 +125,7 @@ class BlockFile:
             raise
         except OSError as error:  # a network drive may tell only now
             if not self._is_over:
-                raise SnifferError(f"cannot write {self._path}: {error.strerror}; its end may be missing") from None
+                raise SnifferError(f"cannot write {self._name}: {error.strerror}; its end may be missing") from None
         finally:
             self._is_over = True
 
@@ -136,7 +137,7 @@ class BlockFile:
         except OSError as error:
             if error.errno in _DISK_FULL and self._make_room():
                 return self._open(overwrite)
-            raise SnifferError(f"cannot write {self._path}: {error.strerror}") from None
+            raise SnifferError(f"cannot write {self._name}: {error.strerror}") from None
 
     def _take_over(self) -> None:
         try:
@@ -146,7 +147,7 @@ class BlockFile:
                 return
             failure = in_use(self._path)
         except OSError as error:
-            failure = SnifferError(f"cannot write {self._path}: {error.strerror}")
+            failure = SnifferError(f"cannot write {self._name}: {error.strerror}")
         self._file.close()
         raise failure
 
@@ -187,12 +188,12 @@ class BlockFile:
             with suppress(OSError):
                 self._file.truncate(self._body + len(end))
         if self._body or end:
-            return SnifferError(f"cannot write {self._path}: {error.strerror}; it holds all before that")
+            return SnifferError(f"cannot write {self._name}: {error.strerror}; it holds all before that")
         self.close()
         with suppress(OSError):
             if self._is_regular and not os.path.islink(self._path):
                 os.remove(self._path)  # without a header it is no capture
-        return SnifferError(f"cannot write {self._path}: {error.strerror}; nothing could be saved in it")
+        return SnifferError(f"cannot write {self._name}: {error.strerror}; nothing could be saved in it")
 
     def _end_within(self, room: int, blocks: list[bytes]) -> bytes:
         """As many of the blocks as fit. Unframed bytes stay, though: they take far less room than their frames."""

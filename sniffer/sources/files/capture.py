@@ -42,6 +42,11 @@ class Given(NamedTuple):
     channels: tuple[str, ...] = ()  # of a logic analyzer, by name or number
     is_inverted: bool | None = None
 
+    @property
+    def line(self) -> Line:
+        """With the default for what is not given."""
+        return Line(self.baud or Line().baud, self.line_format or Line().format)
+
 
 @dataclass(slots=True)
 class Opened:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack
 from io import BufferedReader
+from itertools import accumulate
 
 from sniffer.model.errors import SnifferError
 from sniffer.model.events import ONLY_BUS, Batch
@@ -31,8 +32,9 @@ class FileSource:
         for path in paths[1:]:
             if path != STANDARD_INPUT and not os.path.exists(path):
                 raise SnifferError(f"cannot read {path}: {os.strerror(errno.ENOENT)}")
-        self._sizes = [os.path.getsize(path) if os.path.isfile(path) else 0 for path in paths]
-        self._position = 0
+        self._offsets = [0, *accumulate(os.path.getsize(path) if os.path.isfile(path) else 0 for path in paths)]
+        self.position = 0
+        self.problems: list[str] = []
         self._first = self._open(paths[0])
         self.name = os.path.basename(_name_of(paths[0])) + (f" and {len(paths) - 1} more" if paths[1:] else "")
         self.line = self._line_of(self._first[0])
@@ -44,19 +46,23 @@ class FileSource:
 
     @property
     def progress(self) -> float | None:
-        capture, opened, sizes = self._capture, self._input, self._sizes
-        if not any(sizes):
+        capture, opened, offsets = self._capture, self._input, self._offsets
+        if not offsets[-1]:
             return None
-        size = sizes[self._position]
+        size = offsets[self.position + 1] - offsets[self.position]
         done = capture.progress() * size if capture and capture.progress else opened.bytes_read if opened else 0
-        return (sum(sizes[: self._position]) + min(done, size)) / sum(sizes)
+        return (offsets[self.position] + min(done, size)) / offsets[-1]
 
     def batches(self) -> Generator[Batch, None, None]:
+        yield from self.batches_from(0)
+        raise_any(self.problems)
+
+    def batches_from(self, first: int) -> Generator[Batch, None, None]:
+        """From the file at this position. What is wrong with a file goes to `problems`."""
         line = self.line
         was_timed = False
-        problems = []
-        for position, path in enumerate(self._paths):
-            self._position = position
+        for position, path in enumerate(self._paths[first:], first):
+            self.position = position
             try:
                 capture, title = self._open(path) if position else self._first
                 self._say(f"{_name_of(path)}: {title}, {capture.found or self._describe_line(capture)}")
@@ -75,13 +81,11 @@ class FileSource:
                 if isinstance(cause, CutOffFile):
                     self._say(f"{_name_of(path)}: {cause}")
                 else:
-                    problems.append(str(_explained(path, cause)))
+                    self.problems.append(str(_explained(path, cause)))
             for remark in self._capture.remarks if self._capture else ():
                 self._say(f"{_name_of(path)}: {remark}")
             if self._is_stopped:
                 break
-        if problems:
-            raise SnifferError("; ".join(problems))
 
     def stop(self) -> None:
         self._is_stopped = True
@@ -142,6 +146,11 @@ class FileSource:
         return f"{line}, going by its times" if found.is_measured and not baud else str(line)
 
 
+def raise_any(problems: list[str]) -> None:
+    if problems:
+        raise SnifferError("; ".join(problems))
+
+
 def _name_of(path: str) -> str:
     return "standard input" if path == STANDARD_INPUT else path
 
@@ -150,5 +159,6 @@ def _explained(path: str, error: Exception) -> SnifferError:
     if isinstance(error, SnifferError):
         return error
     if isinstance(error, OSError):
-        return SnifferError(f"cannot read {_name_of(path)}: {error.strerror}")
+        cause = "it is closed" if error.errno == errno.EBADF else error.strerror
+        return SnifferError(f"cannot read {_name_of(path)}: {cause}")
     return SnifferError(f"{_name_of(path)}: {error}")

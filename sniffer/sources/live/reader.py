@@ -6,7 +6,6 @@ It ends when its standard input closes, which also happens when the main process
 
 import json
 import os
-import signal
 import sys
 import threading
 import time
@@ -15,7 +14,8 @@ from contextlib import closing, suppress
 from typing import Protocol
 
 from sniffer.model.errors import SnifferError
-from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.model.line import MILLISECOND, SECOND
+from sniffer.sources.files.capture import Given
 from sniffer.sources.live import ftdi, ports
 from sniffer.sources.live.adapter import Adapter
 from sniffer.sources.live.clock import counter
@@ -23,6 +23,7 @@ from sniffer.sources.live.messages import Message, Reads, Request, echo_text
 from sniffer.sources.live.outbox import Outbox
 from sniffer.sources.live.serial_port import SerialPort
 from sniffer.sources.live.tcp import TcpPort
+from sniffer.sources.processes import ignore_stop_signals
 
 POLL_S = 0.01
 _REOPEN_S = 0.5
@@ -57,7 +58,7 @@ class Port(Protocol):
 class Reader:
     def __init__(self, request: Request, outbox: Outbox, stop: threading.Event) -> None:
         self._request, self._outbox, self._stop = request, outbox, stop
-        self._line = Line(request.baud or Line().baud, request.line_format or Line().format)
+        self._line = Given(request.baud, request.line_format).line
         self._adapter: Adapter | None = None
         self._uses_libusb = False
         self._opened_at, self._pause = counter(), _FIRST_PAUSE
@@ -226,10 +227,7 @@ class Reader:
 
 def main() -> None:
     request = Request(*json.loads(sys.argv[1]))
-    # Ctrl-C and service managers signal every process of the group. The main process decides when to stop.
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    ignore_stop_signals()
     outbox, stop, is_done = Outbox(), threading.Event(), threading.Event()
 
     def read() -> None:

@@ -2,22 +2,18 @@
 
 import json
 import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterator, Mapping
 from itertools import chain
-from pathlib import Path
 
 from sniffer.model.errors import SnifferError
 from sniffer.model.events import Batch
 from sniffer.model.line import SECOND, Line
 from sniffer.sources.live.messages import Message, Received, Request, decode, echo_text
 from sniffer.sources.live.translator import Translator
+from sniffer.sources.processes import command_for
 
-# -P keeps the working folder off the module path. The package's own folder goes last, for an uninstalled checkout.
-_START_READER = "import sys; sys.path.append(sys.argv.pop()); from sniffer.sources.live.reader import main; main()"
-_PACKAGE_ROOT = Path(__file__).parents[3]
 _EXIT_WAIT_S = 3
 
 
@@ -36,7 +32,7 @@ class LiveSource:
         self._timer.daemon = True
         self._crash_report = tempfile.TemporaryFile()  # noqa: SIM115 - closed by close()
         self._reader = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START_READER, json.dumps(request), str(_PACKAGE_ROOT)],
+            command_for("sniffer.sources.live.reader", json.dumps(request)),
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

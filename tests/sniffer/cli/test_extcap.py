@@ -1,7 +1,9 @@
 import os
 import select
+import shlex
 import signal
 import subprocess
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -135,3 +137,10 @@ def test_tshark_shows_piped_packets_as_they_come(needs):
         running(["tshark", "-i", "-", *COMMENTS], stdin=sniffer.stdout) as tshark,
     ):
         assert "-1.6 °C" in comments_while_feeding(tshark, pty)
+
+
+@posix_only
+def test_the_launcher_that_release_0_1_installed_still_starts(tmp_path):
+    script = tmp_path / "rtusniff"
+    script.write_text(f'exec {shlex.quote(sys.executable)} -P -m sniffer extcap run "$@"\n')
+    assert b"{value=rtusniff-demo}" in subprocess.check_output(["sh", script, "--extcap-interfaces"], cwd=tmp_path)

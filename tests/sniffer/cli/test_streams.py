@@ -27,7 +27,8 @@ def redirected(redirection, *arguments):
     ("redirection", "arguments", "cause"),
     [
         (">&-", ["decode", "0103010200012436"], "cannot write to standard output: it is closed"),
-        ("<&-", ["read", "-"], "cannot read"),
+        ("<&-", ["read", "-"], "cannot read standard input: it is closed"),
+        pytest.param(">/dev/full", ["demo", "-w", "-"], "cannot write to standard output: No", marks=has_full_device),
         pytest.param(">/dev/full", ["--help"], "cannot write to standard output: No space", marks=has_full_device),
     ],
 )

@@ -194,7 +194,7 @@ def _are_exact(characters: list[Character]) -> bool:
 def _line(spacing: int, durations: Iterable[str], given: Given) -> tuple[Line, str]:
     measured, doubt = _measure(spacing, durations)
     if measured is None:
-        line = Line(given.baud or Line().baud, given.line_format or Line().format, is_assumed=not given.baud)
+        line = Line(given.line.baud, given.line.format, is_assumed=not given.baud)
         return line, f"{line}{'' if given.baud else ' (--baud sets it)'}"
     is_same_rate = given.baud in (None, measured.baud)
     line_format = given.line_format or (measured if is_same_rate else Line()).format
