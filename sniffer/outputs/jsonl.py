@@ -1,7 +1,17 @@
-"""Records as JSON Lines. Scripts rely on these names: add fields, but never change or remove one."""
+"""Records as JSON Lines. Scripts rely on these names: add fields, but never change or remove one.
+
+`as_object` says what a line holds. Polls repeat, so its line for a request or a reply is kept as a template, with
+blanks for what differs from one frame to the next.
+"""
 
 import json
+import re
+import struct
+from binascii import hexlify
+from collections.abc import Callable
 from decimal import Decimal
+from functools import lru_cache
+from typing import Any
 
 import orjson
 
@@ -11,12 +21,18 @@ from dissectors.modbus.describe import identification
 from dissectors.modbus.matching import CORRUPT, ECHO, REQUEST, RESPONSE
 from dissectors.values import Value, number_text
 from sniffer.model.events import Gap, Marker
-from sniffer.model.line import MILLISECOND, SECOND
 from sniffer.model.records import Frame, NoResponse, Record, bus_of
-from sniffer.outputs.jsonl_routine import RoutineLines
+from sniffer.outputs.value_parts import form_of, parts, read_value
 
-_Object = dict[str, object]
+_Object = dict[str, Any]
+_Template = tuple[bytes, Callable[[bytes], tuple[object, ...]]]  # and what fills the blanks of its values
 _REFERENCE_NAMES = {RESPONSE: "request", ECHO: "echo_of", CORRUPT: "damaged_reply_to"}
+# In the order of the line. JSON has no NUL, so it can stand for % until the line's own are doubled.
+_BLANKS = {"n": b"\0d", "time": b"\0s", "hex": b'"\0s"', "time_error_ms": b"\0s"}
+_REQUEST_BLANKS = _BLANKS | {"retry_of": b"\0d"}
+_REPLY_BLANKS = _BLANKS | {"request": b"\0d", "latency_ms": b"\0s"}
+_TEMPLATE_BYTES = 2**21
+_UNUSUAL = re.compile(r"[^\0-~]")
 
 
 class JsonLinesFormat:
@@ -24,26 +40,75 @@ class JsonLinesFormat:
 
     def __init__(self, *, shows_fields: bool = False) -> None:
         self._shows_fields = shows_fields
-        self._routine = RoutineLines(self.render, _fragment)
+        self._templates: dict[object, _Template] = {}  # by all that a line depends on besides its blanks
+        self._size = 0
 
     def render_all(self, records: list[Record]) -> bytes:
-        return b"".join(map(self.render, records)) if self._shows_fields else self._routine.render_all(records)
+        lines, templates, dumps, key = [], self._templates, orjson.dumps, object()
+        for record in records:
+            if not isinstance(record, Frame) or record.header or self._shows_fields:
+                lines.append(self.render(record))
+                continue
+            data, start, request = record.data, record.start, record.request
+            time, error = dumps(seconds(start)), _error_text(record.error)
+            if record.kind is REQUEST:
+                key = data, record.profile, record.notes, record.bus, start is None, record.retry_of is None
+                line, _ = templates.get(key) or self._learn(key, record, _REQUEST_BLANKS)
+                lines.append(line % (record.n, time, hexlify(data), error, record.retry_of or 0))
+            elif record.kind is RESPONSE and request:
+                span = record.latency
+                key = form_of(data), request.data, record.profile, record.notes, record.bus, start is None, span is None
+                line, values = templates.get(key) or self._learn(key, record, _REPLY_BLANKS)
+                latency = dumps(milliseconds(span or 0))
+                lines.append(line % ((record.n, time, hexlify(data), error, request.n, latency) + values(data)))  # noqa: RUF005 - faster
+            else:
+                lines.append(self.render(record))
+        return b"".join(lines)
 
     def render(self, record: Record) -> bytes:
         item = as_object(record)
         if self._shows_fields and isinstance(record, Frame):
             item["layout"] = [
-                {
-                    **field._asdict(),
-                    "value": field.value.hex() if isinstance(field.value, bytes) else field.value,
-                }
+                {**field._asdict(), "value": field.value.hex() if isinstance(field.value, bytes) else field.value}
                 for field in record.fields()
             ]
         return _json(item) + b"\n"
 
+    def _learn(self, key: object, frame: Frame, blanks: dict[str, bytes]) -> _Template:
+        item, text, previous = as_object(frame), b"", ""
+        for name, blank in blanks.items():
+            # Where a field is left out, the blank before it swallows its filling.
+            previous, text = (name, blank) if name in item else (previous, text + b"\0.0a")
+            item[previous] = orjson.Fragment(text)
+        values = _blank_values(item, frame)
+        line = _json(item).replace(b"%", b"%%").replace(b"\0", b"%") + b"\n"
+        self._size += len(line)
+        if self._size > _TEMPLATE_BYTES:
+            self._templates.clear()
+            self._size = len(line)
+        return self._templates.setdefault(key, (line, values))
 
-def _fragment(item: str | Value) -> bytes:
-    return _json(item if isinstance(item, str) else _value(item))
+
+def _blank_values(item: _Object, frame: Frame) -> Callable[[bytes], tuple[object, ...]]:
+    places, profile = parts(frame) if frame.request else [], frame.profile
+    if not places:
+        return lambda _: ()
+    if profile:
+        item["values"] = [orjson.Fragment(b"\0s")] * len(places)
+        return lambda data: tuple([_value_text(profile, table, at, data[where]) for table, at, where in places])
+    for value in item["values"]:
+        value["raw"] = orjson.Fragment(b"\0d")
+    return struct.Struct(f">{places[0][2].start}x{len(places)}H").unpack_from
+
+
+@lru_cache(maxsize=2**15)
+def _value_text(*part: Any) -> bytes:
+    return _json(_value(read_value(*part)))
+
+
+@lru_cache(maxsize=2048)
+def _error_text(error: int) -> bytes:
+    return orjson.dumps(milliseconds(error))
 
 
 def _json(item: object) -> bytes:
@@ -51,7 +116,7 @@ def _json(item: object) -> bytes:
         text = orjson.dumps(item)
     except orjson.JSONEncodeError:
         text = orjson.dumps(_with_valid_text(item))
-    return text if text.isascii() and b"\x7f" not in text else _escaped(text)
+    return text if text.isascii() and 0x7F not in text else _escaped(text)
 
 
 def _with_valid_text(item: object) -> object:
@@ -152,20 +217,15 @@ def _value(value: Value) -> _Object:
 
 
 def seconds(time: int | None) -> float | None:
-    return None if time is None else (time + 500) // 1000 / (SECOND // 1000)
+    return None if time is None else (time + 500) // 1000 / 1_000_000
 
 
 def milliseconds(duration: int) -> float:
-    return (duration + 500) // 1000 / (MILLISECOND // 1000)
+    return (duration + 500) // 1000 / 1000
 
 
 def _escaped(line: bytes) -> bytes:
     """JSON allows control characters above 126 as they are, but a terminal would obey them."""
-    text = line.decode()
-    if text.isprintable():
-        return line
-    return "".join(char if char.isprintable() else _escape(char) for char in text).encode()
-
-
-def _escape(char: str) -> str:
-    return "\\u007f" if char == "\x7f" else json.dumps(char)[1:-1]
+    return _UNUSUAL.sub(
+        lambda char: char[0] if char[0].isprintable() else json.dumps(char[0])[1:-1], line.decode()
+    ).encode()
