@@ -17,7 +17,7 @@ from sniffer.tui.model.registers import Registers
 from sniffer.tui.model.store import Store
 
 _MOST_MESSAGES = 20
-_STEP = 64  # records between two looks at whether the screen needs its turn
+_STEP = 256  # records between two looks at whether the screen needs its turn
 _SNAPSHOT_S = 0.5
 _JOB_SLICE_S = 0.01
 _RATE_WINDOW = 5 * SECOND
@@ -43,7 +43,7 @@ class Feed(threading.Thread):
         self.messages: deque[str] = deque(maxlen=_MOST_MESSAGES)
         self.failure: Exception | None = None  # for the main thread to raise, once the terminal is back
         self.is_done = False
-        self.mark_n: int | None = None  # the frame at the user's latest mark
+        self.latest_mark: Marker | None = None  # of the user's own
         self.decoding: float | None = None  # how far a new profile has been applied
         self.decodings_done = 0
         self._survey = session.survey = session.survey or Survey()
@@ -71,8 +71,7 @@ class Feed(threading.Thread):
         self._assignments.append((unit, profile))
 
     def mark(self, marker: Marker) -> None:
-        self.mark_n = marker.frame
-        self.store.markers[marker.frame] = marker
+        self.latest_mark = self.store.markers[marker.frame] = marker
         self.session.save_marker(marker)
 
     def run(self) -> None:

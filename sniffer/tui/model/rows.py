@@ -38,11 +38,10 @@ class Rows:
     def scan(self) -> bool:
         """One small step. False when there is nothing more to look at for now."""
         store = self.store
-        held, waiting = store.held, store.waiting
+        settled, held = store.settled, store.held
         start = max(self.scanned, held.start)
         # A filter may ask about the outcome, so it waits for that.
-        stop = min(held.stop, waiting) if self.filter and waiting is not None else held.stop
-        stop = min(stop, start + _FILTER_STEP if self.filter else stop, (start // BLOCK + 1) * BLOCK)
+        stop = min(settled, start + _FILTER_STEP) if self.filter else min(held.stop, (start // BLOCK + 1) * BLOCK)
         if stop <= start:
             return False
         if self.filter is None:

@@ -12,7 +12,8 @@ from collections.abc import Iterable
 from itertools import compress
 from typing import TYPE_CHECKING
 
-from dissectors.modbus.matching import Kind
+from dissectors.modbus.functions import EXCEPTION_LENGTH
+from dissectors.modbus.matching import CORRUPT, ECHO, REQUEST, Kind
 from dissectors.notes import Note
 from sniffer.model.events import Bus, Gap, Marker
 from sniffer.model.records import Frame, NoResponse, Record
@@ -44,21 +45,20 @@ class _Block:
     __slots__ = ("cost", "data", "dissection", "dissections", "echo", "flags", "gaps", "known", "records", "reply")
 
     def __init__(self) -> None:
-        self.records, self.data, self.flags = bytearray(), bytearray(), bytearray()
-        self.reply, self.echo = array("I"), array("I")  # positions forward from a request
-        self.dissection = array("I")  # into `dissections`; most frames share a few
+        self.records, self.data, self.flags = bytearray(), bytearray(), bytearray(BLOCK)
+        self.reply, self.echo = array("I", [0]) * BLOCK, array("I", [0]) * BLOCK  # positions forward from a request
+        self.dissection = array("I", [0]) * BLOCK  # into `dissections`; most frames share a few
         self.dissections: list[_Dissection] = []
         self.known: dict[_Dissection, int] = {}
         self.gaps: dict[int, Gap] = {}
-        self.cost = 0
+        self.cost = BLOCK * _RECORD_COST  # besides `data`
 
     def index_of(self, dissection: _Dissection) -> int:
-        index = self.known.get(dissection)
-        if index is None:
-            index = self.known[dissection] = len(self.dissections)
+        if dissection not in self.known:
+            self.known[dissection] = len(self.dissections)
             self.dissections.append(dissection)
             self.cost += _OBJECT_COST * (1 + len(dissection[1]))
-        return index
+        return self.known[dissection]
 
 
 class Store:
@@ -69,33 +69,63 @@ class Store:
         self._latest_n = 0
         self.held = range(0)  # its start is the number of records let go
         self._open: dict[object, int] = {}  # the positions of the requests whose outcome is not yet known, by turn
-        self.waiting: int | None = None  # the first of them
+        self.settled = 0  # before this position, every outcome is known
         self.origin: int | None = None  # the time of the capture's first frame
         self.markers: dict[int, Marker] = {}  # by the n of their frame
 
     def extend(self, records: Iterable[Record]) -> None:
+        position, blocks, requests, still_open = self.held.stop, self._blocks, self._requests, self._open
+        block, pack = blocks.get(position // BLOCK), _RECORD.pack
         for record in records:
-            if isinstance(record, Frame):
-                self._add_frame(record)
-            elif isinstance(record, NoResponse):
-                self._flag(self._requests.get(record.request.n), _UNANSWERED | _FAILED | _ROW_FAILED)
-                self._settle(record.request)
-            elif isinstance(record, Marker):
-                self.markers[record.frame] = record
-            else:
-                block = self._open_block()
-                block.gaps[len(block.flags)] = record
+            if not isinstance(record, Frame) and not isinstance(record, Gap):
+                self._add_remark(record)
+                continue
+            slot = position % BLOCK
+            if block is None or not slot:
+                block = self._open_block(position)
+            if not isinstance(record, Frame):
+                block.records += pack(self._latest_n, 0, 0, 0, 0, 0, 0, 0, 0)
+                block.gaps[slot], block.flags[slot] = record, _IS_GAP | _HEADS_ROW | _FAILED | _ROW_FAILED
                 block.cost += _OBJECT_COST
-                self._append(
-                    block,
-                    _RECORD.pack(self._latest_n, 0, 0, 0, 0, 0, 0, 0, 0),
-                    _IS_GAP | _HEADS_ROW | _FAILED | _ROW_FAILED,
-                    0,
-                )
-                self.stop_waiting()
+                still_open.clear()
+                position += 1
+                continue
+            n = self._latest_n = record.n
+            kind, request, start, end, wire = record.kind, record.request, record.start, record.end, record.wire
+            has_failed = kind is CORRUPT or (len(record.data) == EXCEPTION_LENGTH and record.exception is not None)
+            flags, back = _HEADS_ROW | _FAILED | _ROW_FAILED if has_failed else _HEADS_ROW, 0
+            if kind is REQUEST:
+                still_open.pop(turn := record.turn, None)  # so that they stay in order
+                requests[n] = still_open[turn] = position
+            elif request and (head := requests.get(request.n)) is not None:
+                back = position - head
+                # A row has one reply and one echo. Any more stand in rows of their own.
+                home, at = blocks.get(head // BLOCK), head % BLOCK
+                if home and not (column := home.echo if kind is ECHO else home.reply)[at]:
+                    column[at] = back
+                    flags ^= _HEADS_ROW
+                    home.flags[at] |= flags & _ROW_FAILED
+                    if kind is not ECHO:
+                        self._settle(request, head)
+            if self.origin is None:
+                self.origin = start
+            if start is None or end is None:
+                start = end = _NO_TIME
+            retry = 0 if record.retry_of is None else n - record.retry_of
+            block.records += pack(
+                n, start, end - start, record.error, len(block.data), len(wire), _KIND_CODES[kind], back, retry
+            )
+            block.data += wire
+            block.flags[slot] = flags
+            known = block.known.get(dissection := (record.profile, record.notes, record.bus))
+            block.dissection[slot] = block.index_of(dissection) if known is None else known
+            position += 1
+        self.held = range(self.held.start, position)
+        self.settled = next(iter(still_open.values()), position)
 
     def stop_waiting(self) -> None:
-        self._open, self.waiting = {}, None
+        self._open.clear()
+        self.settled = self.held.stop
 
     def get(self, position: int) -> Frame | Gap | None:
         block, slot = self._find(position)
@@ -170,71 +200,28 @@ class Store:
     def _unpack(block: _Block, slot: int) -> tuple[int, ...]:
         return _RECORD.unpack_from(block.records, slot * _RECORD.size)
 
-    def _add_frame(self, frame: Frame) -> None:
-        block, position, request = self._open_block(), self.held.stop, frame.request
-        head = self._requests.get(request.n) if request else None
-        has_failed = frame.kind is Kind.CORRUPT or frame.exception is not None
-        joins_row = head is not None and self._join(head, position, frame, has_failed=has_failed)
-        if frame.kind is Kind.REQUEST:
-            self._open.pop(frame.turn, None)
-            self._requests[frame.n] = self._open[frame.turn] = position
-            if len(self._open) > _OPEN_REQUESTS:
-                del self._open[next(iter(self._open))]
-            self.waiting = next(iter(self._open.values()))
-            if len(self._requests) > _OPEN_REQUESTS:
-                del self._requests[next(iter(self._requests))]
-        start, end = (_NO_TIME, _NO_TIME) if frame.start is None or frame.end is None else (frame.start, frame.end)
-        if self.origin is None:
-            self.origin = frame.start
-        back = 0 if head is None else position - head
-        retry = 0 if frame.retry_of is None else frame.n - frame.retry_of
-        size, self._latest_n = len(wire := frame.wire), frame.n
-        packed = _RECORD.pack(
-            frame.n, start, end - start, frame.error, len(block.data), size, _KIND_CODES[frame.kind], back, retry
-        )
-        block.data += wire
-        block.cost += size
-        flags = (0 if joins_row else _HEADS_ROW) | (_FAILED | _ROW_FAILED if has_failed else 0)
-        self._append(block, packed, flags, block.index_of((frame.profile, frame.notes, frame.bus)))
-        if joins_row and request and frame.kind is not Kind.ECHO:
-            self._settle(request)
+    def _add_remark(self, record: NoResponse | Marker) -> None:
+        if isinstance(record, Marker):
+            self.markers[record.frame] = record
+        elif (head := self._requests.get(record.request.n)) is not None:
+            if block := self._blocks.get(head // BLOCK):
+                block.flags[head % BLOCK] |= _UNANSWERED | _FAILED | _ROW_FAILED
+            self._settle(record.request, head)
 
-    def _settle(self, request: Frame) -> None:
-        if request.turn in self._open and self._open[request.turn] == self._requests.get(request.n):
-            del self._open[request.turn]
-            self.waiting = next(iter(self._open.values()), None)
+    def _settle(self, request: Frame, position: int) -> None:
+        if self._open.get(turn := request.turn) == position:
+            del self._open[turn]
 
-    def _join(self, head: int, position: int, frame: Frame, *, has_failed: bool) -> bool:
-        """A row has one reply and one echo. Any more stand in rows of their own."""
-        block, slot = self._find(head)
-        column = None if block is None else block.echo if frame.kind is Kind.ECHO else block.reply
-        if column is None or column[slot]:
-            return False
-        column[slot] = position - head
-        if has_failed:
-            self._flag(head, _ROW_FAILED)
-        return True
-
-    def _flag(self, position: int | None, flags: int) -> None:
-        block, slot = self._find(position) if position is not None else (None, 0)
-        if block:
-            block.flags[slot] |= flags
-
-    def _open_block(self) -> _Block:
-        number = self.held.stop // BLOCK
-        if number not in self._blocks:
-            while len(self._blocks) > 1 and sum(block.cost for block in self._blocks.values()) > self._budget:
-                oldest = min(self._blocks)
-                self.held = range((oldest + 1) * BLOCK, self.held.stop)
-                del self._blocks[oldest]
-            self._blocks[number] = _Block()
-        return self._blocks[number]
-
-    def _append(self, block: _Block, packed: bytes, flags: int, dissection: int) -> None:
-        block.records += packed
-        block.flags.append(flags)
-        block.reply.append(0)
-        block.echo.append(0)
-        block.dissection.append(dissection)
-        block.cost += _RECORD_COST
-        self.held = range(self.held.start, self.held.stop + 1)
+    def _open_block(self, position: int) -> _Block:
+        """Also lets go of what is too old."""
+        blocks = self._blocks
+        while len(blocks) > 1 and sum(block.cost + len(block.data) for block in blocks.values()) > self._budget:
+            oldest = min(blocks)
+            self.held = range((oldest + 1) * BLOCK, position)
+            del blocks[oldest]
+        for n in list(self._requests)[:-_OPEN_REQUESTS]:
+            del self._requests[n]
+        for turn in list(self._open)[:-_OPEN_REQUESTS]:
+            del self._open[turn]
+        block = blocks[position // BLOCK] = _Block()
+        return block

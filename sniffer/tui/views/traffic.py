@@ -78,8 +78,8 @@ class TrafficView(View):
         self._seeking: Iterator[str] | None = None
         self._activity = ""
         self._seen_when_held = 0
-        self._drawn: object = None
-        self._detailed: object = None
+        self._drawn: object = None  # all that the rows in view depend on, as it was when they were drawn
+        self._detailed: object = None  # the same for the detail pane
         self._decodings = 0
 
     def compose(self) -> ComposeResult:
@@ -123,15 +123,10 @@ class TrafficView(View):
             lines.empty = self._why_empty(is_scanning=is_scanning)
         # A row changes when its reply comes, which is near the end unless the reply is late.
         is_end_in_view = lines.scroll_offset.y + 2 * lines.size.height >= lines.count
-        state = (
-            rows,
-            feed.store.held if is_end_in_view else None,
-            feed.store.waiting if is_end_in_view else None,
-            lines.empty,
-        )
-        dropped = rows.forget_old()
+        end = (feed.store.held, feed.store.settled) if is_end_in_view else None
+        state, dropped = (rows, end, lines.empty, self._time_mode, feed.latest_mark), rows.forget_old()
         if state != self._drawn or dropped or len(rows) != lines.count:
-            self._drawn, self._detailed = state, None if is_end_in_view or self._drawn is None else self._detailed
+            self._drawn = state
             lines.set_count(len(rows), dropped=dropped)
         if self._wanted is not None and (rows.scanned > self._wanted or not is_scanning):
             lines.select(rows.index_of(self._wanted), centred=True)
@@ -199,7 +194,6 @@ class TrafficView(View):
 
     def action_next_time_mode(self) -> None:
         self._time_mode = next(islice(cycle(TimeMode), list(TimeMode).index(self._time_mode) + 1, None))
-        self._drawn = None
         self.update()
 
     def action_search(self) -> None:
@@ -229,7 +223,6 @@ class TrafficView(View):
 
         def mark(text: str) -> None:
             self.feed.mark(Marker(moment, text.strip(), frame.n))
-            self._drawn = None
             is_saved = self.feed.session.writer is not None and not self.feed.is_done
             self.say(
                 "Marked, and saved in the capture." if is_saved else "Marked. Press s to save it with the capture."
@@ -291,9 +284,8 @@ class TrafficView(View):
 
     def _show_selection(self) -> None:
         lines, rows = self.lines, self.rows
-        if self._detail.display and self._detailed != (
-            state := (rows, rows.positions[lines.cursor : lines.cursor + 1])
-        ):
+        state = self._drawn, rows.positions[lines.cursor : lines.cursor + 1]
+        if self._detail.display and self._detailed != state:
             self._detailed = state
             self._detail.show(self._tree())
         if self._seen_when_held < 0 and not self._activity:

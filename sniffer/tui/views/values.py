@@ -57,7 +57,7 @@ class ValuesView(View):
     def update(self) -> None:
         if (began := time.monotonic()) < self._due:
             return
-        selected, mark = self._selected, self.feed.mark_n or 0
+        selected, mark = self._selected, self.feed.latest_mark.frame if self.feed.latest_mark else 0
         readings = list(self.feed.registers.readings.values())
         if self._only_changed:  # a button changes its register seldom, and a measurement all the time
             readings = sorted((r for r in readings if r.changed_n > mark), key=lambda r: r.changes)
@@ -93,7 +93,7 @@ class ValuesView(View):
             self.action_toggle_changed()
 
     def action_toggle_changed(self) -> None:
-        if self.feed.mark_n is None:
+        if self.feed.latest_mark is None:
             self.say("There is no mark yet. Press m here, or on a row in Traffic.")
             return
         self._only_changed, self._due = not self._only_changed, 0

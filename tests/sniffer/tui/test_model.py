@@ -1,11 +1,12 @@
 import math
+from array import array
 
 from sniffer.filter.parser import parse
 from sniffer.model.events import Chunk
 from sniffer.model.line import SECOND, Line
 from sniffer.model.records import NoResponse
-from sniffer.outputs.jsonl import as_object
-from sniffer.tui.model.registers import Registers
+from sniffer.outputs.jsonl import JsonLinesFormat
+from sniffer.tui.model.registers import Registers, _thinned
 from sniffer.tui.model.rows import Rows
 from sniffer.tui.model.store import Store
 from tests.support.scoring import records_of, simulate
@@ -24,9 +25,8 @@ def test_the_store_gives_back_what_it_was_given():
     records = records_of(simulate("usb-16ms", Line(), seed=1, dirty=True, polls=2500)[1])
     frames, store = [record for record in records if not isinstance(record, NoResponse)], Store()
     store.extend(records)
-    assert len(frames) > 4096 and [as_object(store.get(position)) for position in store.held] == list(
-        map(as_object, frames)
-    )
+    lines = JsonLinesFormat().render_all
+    assert len(frames) > 4096 and lines(list(map(store.get, store.held))) == lines(frames)
     unanswered = [record.request.n for record in records if isinstance(record, NoResponse)]
     assert listed(Rows(store, chosen=parse("no-response"))) == unanswered
     assert store.get(store.position_of(4100)).n == 4100 and store.position_of(10**6) is None
@@ -65,3 +65,9 @@ def test_a_write_counts_once_it_is_confirmed():
     assert latest(READ, REPLY, write, frame("01 86 03")) == [1]
     assert latest(READ, REPLY, write, write) == [7]
     assert latest(READ, REPLY, write, write, READ, REPLY) == [1]
+
+
+def test_a_fault_hides_no_peak_that_follows_it():
+    numbers = [math.nan, 9000, -9000, *[5] * 238]
+    history = _thinned(array("d", [number for point in enumerate(numbers) for number in point]))
+    assert len(history) < 300 and math.isnan(history[1]) and list(history[2:6]) == [1, 9000, 2, -9000]
