@@ -1,0 +1,96 @@
+"""Carries out requests with a real library: LIBRARY PORT BAUD TIMEOUT_S RETRIES FRAMING.
+
+Each line of input is [unit, function, address, count or values]. Each line of output is 1 if a reply was accepted.
+"""
+
+import asyncio
+import ctypes
+import json
+import logging
+import sys
+
+library, port, baud, timeout, retries, framing = sys.argv[1:]
+baud, timeout, retries = int(baud), float(timeout), int(retries)
+
+
+def libmodbus():
+    lib = ctypes.CDLL("libmodbus.so.5", use_errno=True)
+    lib.modbus_new_rtu.restype = ctypes.c_void_p
+    context = ctypes.c_void_p(lib.modbus_new_rtu(port.encode(), baud, ord("N"), 8, 1))
+    lib.modbus_set_response_timeout(context, int(timeout), round(timeout % 1 * 1e6))
+    assert lib.modbus_connect(context) == 0
+    names = {1: "read_bits", 2: "read_input_bits", 3: "read_registers", 4: "read_input_registers"}
+    names |= {5: "write_bit", 6: "write_register", 16: "write_registers"}
+
+    def ask(unit, function, address, number):
+        lib.modbus_set_slave(context, unit)
+        words = (ctypes.c_uint16 * 256)(*(number if function == 16 else ()))
+        rest = (number,) if function in (5, 6) else (len(number) if function == 16 else number, words)
+        return getattr(lib, f"modbus_{names[function]}")(context, address, *rest) >= 0
+
+    return ask
+
+
+def pymodbus():
+    from pymodbus import FramerType, ModbusException
+    from pymodbus.client import AsyncModbusSerialClient, ModbusSerialClient
+
+    logging.disable()
+    is_async = library.endswith("async")
+    finish = asyncio.new_event_loop().run_until_complete if is_async else lambda result: result
+    options = {"framer": FramerType(framing), "baudrate": baud, "timeout": timeout, "retries": retries}
+
+    async def async_client():
+        return AsyncModbusSerialClient(port, **options)
+
+    client = finish(async_client()) if is_async else ModbusSerialClient(port, **options)
+    assert finish(client.connect())
+    names = {1: "read_coils", 2: "read_discrete_inputs", 3: "read_holding_registers", 4: "read_input_registers"}
+    names |= {5: "write_coil", 6: "write_register", 16: "write_registers"}
+
+    def ask(unit, function, address, number):
+        call = getattr(client, names[function])
+        try:
+            if function <= 4:
+                finish(call(address, count=number, device_id=unit))
+            else:
+                finish(call(address, number, device_id=unit, no_response_expected=not unit))
+        except ModbusException:
+            return False
+        return True
+
+    return ask
+
+
+def minimalmodbus():
+    import minimalmodbus
+
+    device = minimalmodbus.Instrument(port, 1)
+    device.serial.baudrate, device.serial.timeout = baud, timeout
+
+    def ask(unit, function, address, number):
+        device.address = unit
+        call = {
+            1: lambda: device.read_bits(address, number, 1),
+            2: lambda: device.read_bits(address, number, 2),
+            5: lambda: device.write_bit(address, int(bool(number))),
+            6: lambda: device.write_register(address, number, functioncode=6),
+            16: lambda: device.write_registers(address, number),
+        }.get(function, lambda: device.read_registers(address, number, function))
+        for _ in range(1 + retries):
+            try:
+                call()
+            except minimalmodbus.SlaveReportedException:
+                pass
+            except minimalmodbus.ModbusException:
+                continue
+            return True
+        return False
+
+    return ask
+
+
+ask = {"libmodbus": libmodbus, "minimalmodbus": minimalmodbus}.get(library, pymodbus)()
+print("ready", flush=True)
+for line in sys.stdin:
+    print(int(ask(*json.loads(line))), flush=True)
