@@ -94,12 +94,6 @@ class Devices:
         for watch in self.watched.values():
             watch.interrupt()
 
-    def on_request(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
-        if frame[0] == BROADCAST:
-            return self._on_broadcast(frame, time, error)
-        watch = self.watched.get(frame[0])
-        return watch.on_request(frame, time, error) if watch else ()
-
     def on_response(self, frame: bytes, request: bytes | None, request_notes: Sequence[Note]) -> Sequence[Note]:
         unit = (request or frame)[0]
         if frame[1] == READ_IDENTIFICATION[0] and frame[1:3] == READ_IDENTIFICATION:
@@ -129,7 +123,7 @@ class Devices:
             self.watched[unit] = Watch(profile)
             self.uneventful.clear()
 
-    def _on_broadcast(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
+    def on_broadcast(self, frame: bytes, time: int | None, error: int) -> Sequence[Note]:
         deaf, notes = [], list[Note]()
         for unit, watch in sorted(self.watched.items()):
             if watch.profile.rules.broadcast is False:

@@ -17,10 +17,12 @@ def dissect(records: list[Record], devices: Devices) -> list[Record]:
             continue
         kind, request = record.kind, record.request
         if kind is REQUEST:
-            if not watched:
+            if (unit := record.data[0]) == BROADCAST:
+                notes = devices.on_broadcast(record.data, record.start, record.error)
+            elif unit in watched:
+                notes = watched[unit].on_request(record.data, record.start, record.error)
+            else:
                 continue  # without a profile, only a reply can earn a note
-            unit = record.data[0]
-            notes = devices.on_request(record.data, record.start, record.error)
         elif kind is RESPONSE and request:
             asking = request.data
             if asking in uneventful and record.data[1] == asking[1]:

@@ -26,15 +26,10 @@ class PlainFrames:
 
     def cut_run(self, at: int, limit: int, cuts: list[Cut]) -> int:
         """Append the plain frames that follow one another from `at` and start before `limit`. Returns their end."""
-        context, data = self._context, self._window.data
-        if not context.in_step:
-            return at
-        while at < limit:
-            end = self._end_of_frame(at)
-            if not end or self._window.silences(at, end):
-                break
-            cuts.append(self._timing.cut(at, end, None))
-            context.saw_frame(data[at:end])
+        window, context, cut = self._window, self._context, self._timing.cut
+        while context.in_step and at < limit and (end := self._end_of_frame(at)) and not window.silences(at, end):
+            cuts.append(frame := cut(at, end, None))
+            context.saw_frame(frame.data)
             at = end
         return at
 

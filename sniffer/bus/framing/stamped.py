@@ -37,7 +37,13 @@ class StampedFramer:
                 whole
                 and is_intact(data)
                 and (data[-1] or has_sound_shape(data))
-                and not (before and data[0] == before[0] and _is_a_byte_short(data, before))
+                and not (
+                    before
+                    and data[0] == before[0]
+                    and asked(before).reply_length == len(data) + 1
+                    and data != before
+                    and data.startswith(asked(before).reply_start)
+                )
             ):
                 if held:
                     cuts += self.flush()
@@ -78,8 +84,3 @@ class StampedFramer:
                 error = first.error + min(unplaced, len(cut.data)) * self._error_per_byte
                 stamped.append(Cut(cut.data, cut.kind, first.time, end, error, first.side))
         return stamped
-
-
-def _is_a_byte_short(reply: bytes, request: bytes) -> bool:
-    calls_for = asked(request)
-    return calls_for.reply_length == len(reply) + 1 and reply != request and reply.startswith(calls_for.reply_start)

@@ -102,9 +102,8 @@ class Window:
         if not self.ends and not self.marks:
             return []
         first, last = bisect_right(self.ends, start) + 1, bisect_left(self.ends, end) + 1
-        gaps = self.gaps[first:last]
         found = []
-        if gaps and max(gaps) > self.clear_gap:
+        if first < last and (gaps := self.gaps[first:last]) and max(gaps) > self.clear_gap:
             found = [self.ends[i - 1] for i, gap in enumerate(gaps, first) if gap > self.clear_gap]
         if self.marks:
             found = sorted(self.marks.intersection(range(start + 1, end)).union(found))

@@ -83,7 +83,10 @@ class _Packets:
         return self.unread.popleft()
 
     def rest(self) -> Iterator[Packet | PacketRun]:
-        return chain(self.unread, self.items)
+        """What is unread is the end of one item."""
+        if len(unread := self.unread) < 2:
+            return chain(unread, self.items)
+        return chain([PacketRun([p.time for p in unread], [p.data for p in unread], *unread[0][2:5])], self.items)
 
 
 def unpack(items: Iterator[Packet | PacketRun], container: Container | None = None) -> Capture:
