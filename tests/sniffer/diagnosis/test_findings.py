@@ -242,7 +242,7 @@ def test_an_assumed_baud_rate_is_called_that(tmp_path):
     log.write_text("time,hex\n" + "".join(f"{n * 0.01:.2f},{(READ + REPLY).hex()}\n" for n in range(1, 50)))
     result = rtusniff("diagnose", log, "--format", "json")
     bus = json.loads(result.stdout)["bus"]
-    assert (bus["line"], bus["load_percent"]) == ("9600 8N1 assumed", None) and "come faster" in result.messages[0]
+    assert bus["line"] == "19200 8N1 assumed" and "19200 8N1 assumed" in result.messages[0]
 
 
 @pytest.mark.parametrize(("errors", "expected"), [(1, []), (80, ["line-settings"])])

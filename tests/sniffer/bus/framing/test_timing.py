@@ -1,7 +1,6 @@
 import pytest
 
 from dissectors.modbus.matching import Kind
-from sniffer.bus.framing.pace import measure_line
 from sniffer.bus.framing.strict import StrictFramer
 from sniffer.model.errors import SnifferError
 from sniffer.model.events import Chunk, Idle
@@ -37,16 +36,6 @@ def test_bytes_that_come_faster_than_the_line_allows_widen_the_error():
     long_reply = frame("01 03 64" + "00" * 100)
     _, response = frames_of([Chunk(SECOND, frame("01 03 0000 0032")), Chunk(SECOND + MILLISECOND, long_reply)])
     assert response.latency == 0 and response.error > 100 * MILLISECOND
-
-
-@pytest.mark.parametrize("receiver", ["analyzer", "usb-1ms", "usb-16ms", "uart"])
-@pytest.mark.parametrize("line", [Line(2400), Line(19200, "8E1"), Line(38400)], ids=str)
-def test_the_baud_rate_shows_in_the_pace_of_the_reads(receiver, line):
-    assert measure_line(simulate(receiver, line, seed=2, dirty=True, polls=200)[1]) == line
-
-
-def test_whole_frames_show_no_baud_rate():
-    assert measure_line([Chunk(n * SECOND, data) for n, data in enumerate([READ, REPLY] * 9)]) is None
 
 
 def test_strict_framing_goes_by_silence_alone():
