@@ -44,6 +44,8 @@ def time_span(text: str, default_unit: str = "s") -> int | None:
 
 def moment(typed: str) -> Moment:
     text = " ".join(typed.lower().split())
+    if compact := re.fullmatch(r"(20[0-9]{2}[01][0-9][0-3][0-9])([0-9]{6})?", text):  # as in dumpcap's file names
+        text = f"{compact[1]}-{compact[2] or '000000'}"
     try:
         if (time := time_span(text)) is not None:
             datetime.fromtimestamp(time // SECOND)  # is it in the calendar?
@@ -63,5 +65,5 @@ def _iso_date(match: re.Match[str]) -> str:
 
 
 def _iso_clock(match: re.Match[str]) -> str:
-    hour = int(match[1]) % 12 + 12 * (match[4] == "p") if match[4] else int(match[1])
+    hour = int(match[1]) % 12 + 12 * (match[4] == "p") if match[4] and int(match[1]) <= 12 else int(match[1])
     return f"{hour:02}:{match[2]}:{match[3] or '00'}"

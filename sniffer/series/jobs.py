@@ -29,7 +29,7 @@ from sniffer.sources.files.capture import Given
 from sniffer.sources.files.skipping import can_be_read_again
 from sniffer.sources.files.source import FileSource, raise_any
 
-JOB_BYTES = 8 * 10**6  # at least; about a second's work
+JOB_BYTES = 16 * 10**6  # at least; some 70,000 frames
 LEAD_IN = 2000  # frames
 _GZIP_RATIO = 5
 _MOST_WORKERS = 8  # the main process cannot keep up with more
