@@ -138,7 +138,7 @@ class FileSource:
         line, found, baud = self._line_of(capture), capture.line, self._given.baud
         if not capture.is_timed:
             return "no times"
-        if found is None:
+        if found is None or found.is_assumed:
             too_fast = ", but its bytes come faster than that" if capture.outruns(line) else ""
             return f"{line}{too_fast}" + (" (--baud sets it)" if too_fast or not baud else "")
         if found.is_measured and line.baud != found.baud:
