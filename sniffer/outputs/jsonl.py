@@ -44,13 +44,18 @@ class JsonLinesFormat:
         self._size = 0
 
     def render_all(self, records: list[Record]) -> bytes:
-        lines, templates, dumps, key = [], self._templates, orjson.dumps, object()
+        if self._shows_fields:
+            return b"".join(map(self.render, records))
+        key: object
+        lines, templates, dumps, last_error, error = [], self._templates, orjson.dumps, -1, b""
         for record in records:
-            if not isinstance(record, Frame) or record.header or self._shows_fields:
+            if not isinstance(record, Frame) or record.header:
                 lines.append(self.render(record))
                 continue
             data, start, request = record.data, record.start, record.request
-            time, error = dumps(seconds(start)), _error_text(record.error)
+            time = dumps(seconds(start))
+            if record.error != last_error:
+                error = dumps(milliseconds(last_error := record.error))
             if record.kind is REQUEST:
                 key = data, record.profile, record.notes, record.bus, start is None, record.retry_of is None
                 line, _ = templates.get(key) or self._learn(key, record, _REQUEST_BLANKS)
@@ -104,11 +109,6 @@ def _blank_values(item: _Object, frame: Frame) -> Callable[[bytes], tuple[object
 @lru_cache(maxsize=2**15)
 def _value_text(*part: Any) -> bytes:
     return _json(_value(read_value(*part)))
-
-
-@lru_cache(maxsize=2048)
-def _error_text(error: int) -> bytes:
-    return orjson.dumps(milliseconds(error))
 
 
 def _json(item: object) -> bytes:

@@ -116,7 +116,8 @@ class Feed(threading.Thread):
                 self.decodings_done += 1
         if (began := time.monotonic()) >= self._snapshot_due:
             self.snapshot = self._take_snapshot()
-            self._snapshot_due = began + max(_SNAPSHOT_S, 20 * (time.monotonic() - began))
+            rest = 20 if self.session.source.is_live else 60  # times its cost; in a file, loading comes first
+            self._snapshot_due = began + max(_SNAPSHOT_S, rest * (time.monotonic() - began))
 
     def _take_snapshot(self) -> Snapshot:
         source, now = self.session.source, self.now
