@@ -14,6 +14,7 @@ import os
 import re
 import select
 import signal
+import socket
 import struct
 import subprocess
 import sys
@@ -34,7 +35,7 @@ from tests.support.causes import chunk_log, mistakes
 PROGRAMS = Path(__file__).with_name("master_programs")
 TOO_LONG = {"misses-at-night"}
 LATEST = 20 * MILLISECOND  # a wire that wakes later than this has spoilt the run
-TRIES = 4
+TRIES = 6
 
 
 def install(tools):
@@ -99,7 +100,6 @@ class Library(Program):
         if master.library == "modbus-serial":
             command = ["node", PROGRAMS / "node_master.js"]
         command += [master.library, port, self.site.line.baud, master.timeout / SECOND, master.retries]
-        command.append("socket" if master.speaks_tcp else "rtu")
         self.spawn(command, stack, env=os.environ | {"NODE_PATH": str(tools / "node_modules")})
         assert self.process.stdout.readline() == b"ready\n", f"{master.library} did not start"
         self.readers[self.process.stdout.fileno()] = lambda: self.done(int(self.process.stdout.readline()) == 1)
@@ -111,6 +111,24 @@ class Library(Program):
             number = struct.unpack_from(f">{number}H", request, 7)
         self.done = done
         self.process.stdin.write(json.dumps([unit, function, address, number]).encode() + b"\n")
+
+
+class TcpLibrary(Library):
+    """Behind a transparent serial server. No unit understands it, so nothing is passed back."""
+
+    def begin(self, port, tools, stack):
+        server = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+        self.readers[server] = lambda: self.serve(stack.enter_context(server.accept()[0]))
+        super().begin(server.getsockname()[1], tools, stack)
+
+    def serve(self, connection):
+        def read():
+            if data := connection.recv(4096):
+                self.site.send(self.master, data)
+            else:
+                del self.readers[connection]
+
+        self.readers[connection] = read
 
 
 class Mbpoll(Program):
@@ -137,13 +155,17 @@ def run(site, tools):
     """Returns how late the wire was at worst."""
     with ExitStack() as stack:
         # mbpoll waits for nobody, so it starts last.
-        masters = sorted(site.masters, key=suits_mbpoll)
-        programs = [(Mbpoll if suits_mbpoll(m) else Library)(site, m, tools, stack) for m in masters]
-        readers = {fd: read for program in programs for fd, read in program.readers.items()}
+        programs = [
+            (Mbpoll if suits_mbpoll(master) else TcpLibrary if master.speaks_tcp else Library)(
+                site, master, tools, stack
+            )
+            for master in sorted(site.masters, key=suits_mbpoll)
+        ]
         prioritise(os.getpid(), 20)
         stack.callback(prioritise, os.getpid(), 0)
         wire, start, worst = site.wire, time.monotonic_ns(), 0
         while wire.now < site.duration:
+            readers = {fd: read for program in programs for fd, read in program.readers.items()}
             due = max(min(wire.due, site.duration), wire.now + MILLISECOND)  # a USB adapter is no quicker
             ready, _, _ = select.select(readers, [], [], max(0, start + due - time.monotonic_ns()) / SECOND)
             wire.run_until(time.monotonic_ns() - start)

@@ -1,4 +1,6 @@
-"""Carries out requests with a real library: LIBRARY PORT BAUD TIMEOUT_S RETRIES FRAMING.
+"""Carries out requests with a real library: LIBRARY PORT BAUD TIMEOUT_S RETRIES.
+
+For pymodbus, a PORT that is a number is a TCP port on this computer.
 
 Each line of input is [unit, function, address, count or values]. Each line of output is 1 if a reply was accepted.
 """
@@ -9,7 +11,7 @@ import json
 import logging
 import sys
 
-library, port, baud, timeout, retries, framing = sys.argv[1:]
+library, port, baud, timeout, retries = sys.argv[1:]
 baud, timeout, retries = int(baud), float(timeout), int(retries)
 
 
@@ -32,18 +34,20 @@ def libmodbus():
 
 
 def pymodbus():
-    from pymodbus import FramerType, ModbusException
-    from pymodbus.client import AsyncModbusSerialClient, ModbusSerialClient
+    from pymodbus import ModbusException
+    from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusSerialClient, ModbusTcpClient
 
     logging.disable()
     is_async = library.endswith("async")
     finish = asyncio.new_event_loop().run_until_complete if is_async else lambda result: result
-    options = {"framer": FramerType(framing), "baudrate": baud, "timeout": timeout, "retries": retries}
+    kinds, options = (ModbusSerialClient, AsyncModbusSerialClient), {"port": port, "baudrate": baud}
+    if port.isdigit():
+        kinds, options = (ModbusTcpClient, AsyncModbusTcpClient), {"host": "127.0.0.1", "port": int(port)}
 
-    async def async_client():
-        return AsyncModbusSerialClient(port, **options)
+    async def make_client():  # the async one needs a running loop
+        return kinds[is_async](**options, timeout=timeout, retries=retries)
 
-    client = finish(async_client()) if is_async else ModbusSerialClient(port, **options)
+    client = finish(make_client()) if is_async else asyncio.run(make_client())
     assert finish(client.connect())
     names = {1: "read_coils", 2: "read_discrete_inputs", 3: "read_holding_registers", 4: "read_input_registers"}
     names |= {5: "write_coil", 6: "write_register", 16: "write_registers"}
