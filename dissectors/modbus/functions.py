@@ -9,6 +9,7 @@ from dissectors.modbus.layout import Part, bits, groups, identification_objects,
 BROADCAST = 0
 EXCEPTION_BIT = 0x80
 EXCEPTION_LENGTH = 5
+COIL_VALUES = (0, 0xFF00)
 READ_IDENTIFICATION = b"\x2b\x0e"
 
 EXCEPTIONS = {
@@ -86,6 +87,9 @@ class Function:
     table: Table | None = None
     reads: bool = False
     writes: bool = False
+    # The largest quantities that a request may name; 0 where it names none.
+    most_read: int = 0
+    most_written: int = 0
 
 
 def word(data: bytes, at: int) -> int:
@@ -104,7 +108,7 @@ def _first(count: int) -> Callable[[bytes], bytes]:
     return lambda request: request[:count]
 
 
-def _bytes_for(quantity: int, table: Table) -> int:
+def bytes_for(quantity: int, table: Table) -> int:
     return (quantity + 7) // 8 if table.of_bits else 2 * quantity
 
 
@@ -133,6 +137,8 @@ def _identification_response(data: bytes, at: int) -> int:
     return length + 2
 
 
+_MOST_REGISTERS = 125
+_MOST_WITH_READ = 121  # written by function 23
 _ADDRESS = number("address")
 _QUANTITY = number("quantity")
 _BYTE_COUNT = number("byte count", 1)
@@ -147,11 +153,11 @@ _REGISTER_DATA = Shape(_counted(5, 2), (_BYTE_COUNT, words("register")), lambda 
 
 
 def _read(code: int, name: str, table: Table) -> Function:
-    most = 2000 if table.of_bits else 125
+    most = 2000 if table.of_bits else _MOST_REGISTERS
     request = Shape(_fixed(8), (_ADDRESS, _QUANTITY), lambda f: 0 < (f[4] << 8 | f[5]) <= most)
     bit_data = Shape(_counted(5, 2), (_BYTE_COUNT, bits("bits")), lambda f: 0 < f[2] <= 250)
     response = bit_data if table.of_bits else _REGISTER_DATA
-    return Function(code, name, request, response, _counted_reply(table), table, reads=True)
+    return Function(code, name, request, response, _counted_reply(table), table, reads=True, most_read=most)
 
 
 def _write_many(code: int, name: str, table: Table) -> Function:
@@ -159,10 +165,10 @@ def _write_many(code: int, name: str, table: Table) -> Function:
     request = Shape(
         _counted(9, 6),
         (_ADDRESS, _QUANTITY, _BYTE_COUNT, bits("bits") if table.of_bits else words("register")),
-        lambda f: 0 < word(f, 4) <= most and f[6] == _bytes_for(word(f, 4), table),
+        lambda f: 0 < word(f, 4) <= most and f[6] == bytes_for(word(f, 4), table),
     )
     response = Shape(_fixed(8), (_ADDRESS, _QUANTITY), lambda f: 0 < word(f, 4) <= most)
-    return Function(code, name, request, response, _first(6), table, writes=True)
+    return Function(code, name, request, response, _first(6), table, writes=True, most_written=most)
 
 
 def _copied(code: int, name: str, shape: Shape, table: Table | None = None) -> Function:
@@ -181,7 +187,7 @@ _TABLE = (
         Shape(
             _fixed(8),
             (_ADDRESS, number("value", hexed=True, names={0: "off", 0xFF00: "on"})),
-            lambda f: word(f, 4) in (0, 0xFF00),
+            lambda f: word(f, 4) in COIL_VALUES,
         ),
         Table.COIL,
     ),
@@ -254,13 +260,17 @@ _TABLE = (
                 _BYTE_COUNT,
                 words("register"),
             ),
-            lambda f: 0 < word(f, 4) <= 125 and 0 < word(f, 8) <= 121 and f[10] == 2 * word(f, 8),
+            lambda f: (
+                0 < word(f, 4) <= _MOST_REGISTERS and 0 < word(f, 8) <= _MOST_WITH_READ and f[10] == 2 * word(f, 8)
+            ),
         ),
         _REGISTER_DATA,
         _counted_reply(Table.HOLDING),
         Table.HOLDING,
         reads=True,
         writes=True,
+        most_read=_MOST_REGISTERS,
+        most_written=_MOST_WITH_READ,
     ),
     Function(
         24,
