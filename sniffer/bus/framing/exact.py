@@ -49,7 +49,8 @@ class Exactness:
             seen, least = self._span(max(0, gap)), self._span(line.frame_gap)
             notes.append(Note("short-gap", f"only {seen} of silence before it; the standard asks for {least}"))
         if pause > self._longest_pause:
-            text = f"{self._span(pause)} of silence inside it; the standard allows {self._span(line.longest_pause)}"
+            seen = self._span(pause) if self.is_exact else f"about {pause / MILLISECOND:.0f} ms"
+            text = f"{seen} of silence inside it; the standard allows {self._span(line.longest_pause)}"
             notes.append(Note("pause-in-frame", text))
         return tuple(notes)
 

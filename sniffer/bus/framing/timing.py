@@ -1,6 +1,6 @@
 """How exact a source's times are, and when a run of bytes was on the wire.
 
-An intact frame has no silence in it, so any silence that seems to be inside one was made by the receiver.
+A silence that seems to be inside an intact frame was made by the receiver, unless `pauses` shows otherwise.
 The size of those false silences is the source's `slack`: the error of its times, and the least silence
 that can be believed.
 """
@@ -10,13 +10,16 @@ from collections import deque
 from operator import sub
 
 from dissectors.modbus.matching import Kind
+from dissectors.notes import Note
 from sniffer.bus.framing.exact import Exactness
+from sniffer.bus.framing.pauses import Pause, Pauses
 from sniffer.bus.framing.window import Window
 from sniffer.model.events import Chunk, Cut
 from sniffer.model.line import MILLISECOND, Line
 
 # Assumed until the reads show better: a USB adapter's 16 ms timer, and some jitter.
 _WORST_ASSUMED_SLACK = 20 * MILLISECOND
+_HOST_JITTER = 2 * MILLISECOND
 _SAMPLES = 128
 # A frame's edge is timed from this many reads: enough to drop jitter, too few for a wrong setting to add up.
 _EDGE_READS = 3
@@ -30,6 +33,8 @@ class Timing:
         self._char_time = line.char_time
         self._frame_gap = line.frame_gap
         self._exactness = Exactness(line)
+        self._pauses = Pauses(window)
+        self._longest_pause = line.longest_pause
         self._recent: deque[Chunk] = deque(maxlen=_SAMPLES)
         self._unweighed_reads = 0
         self._assumed = _WORST_ASSUMED_SLACK
@@ -40,7 +45,7 @@ class Timing:
         self._full_read = 0  # the size that such a receiver hands over without waiting
         self._last_end: int | None = None
         self._last_intact = False
-        self.slack = 0
+        self.slack = self._held = self._suspect = 0
         self._update()
 
     @property
@@ -82,6 +87,7 @@ class Timing:
             return self._exact_cut(data, kind, first, last, pause)
         # No byte is read before it has arrived, so each read gives a latest possible start.
         began = times[first] - (ends[first] - start) * char_time
+        notes: tuple[Note, ...] = ()
         if first == last:
             began = self._before_delay(began, first, end, kind)
             ended = began + (end - start) * char_time
@@ -95,11 +101,16 @@ class Timing:
                     ended = bound
                 step += 1
             if kind is None:
-                self._learn(pause, last)
-                if pause > error:
-                    error = pause
-                if (missing := (end - start) * char_time - (ended - began)) > error:
-                    error = missing
+                self._pauses.history.append((data, pause))
+                if pause > self._suspect and (real := self._pauses.find(first, last, self._suspect, self._held)):
+                    ended, notes = self._after_pause(real, last, end)
+                    error = self.slack
+                else:
+                    self._learn(pause, last)
+                    if pause > error:
+                        error = pause
+                    if (missing := (end - start) * char_time - (ended - began)) > error:
+                        error = missing
         last_end = self._last_end
         if last_end is not None and began < last_end:
             # Faster than the line allows: a virtual port, a wrong baud rate or a stalled host.
@@ -108,7 +119,16 @@ class Timing:
         if ended < began:
             ended = began
         self._last_end, self._last_intact = ended, kind is None
-        return _new(Cut, (data, kind, began, ended, error, None, ()))
+        return _new(Cut, (data, kind, began, ended, error, None, notes))
+
+    def _after_pause(self, pause: Pause, last: int, end: int) -> tuple[int, tuple[Note, ...]]:
+        """The end of a frame with a real pause in it, and its note."""
+        if self._measured > pause.limit:  # earlier pauses were blamed on the receiver
+            self._false_gaps = deque((gap for gap in self._false_gaps if gap <= pause.limit), maxlen=_SAMPLES)
+            self._weigh_false_gaps()
+        window, reads = self._window, range(pause.read, last + 1)[-_EDGE_READS:]
+        ended = min(window.times[read] - (window.ends[read] - end) * self._char_time for read in reads)
+        return ended, self._exactness.violations(None, pause.length)
 
     def _exact_cut(self, data: bytes, kind: Kind | None, first: int, last: int, pause: int) -> Cut:
         """Each byte has its own time, and a silence inside a frame was really on the wire."""
@@ -150,7 +170,7 @@ class Timing:
 
     def _weigh_false_gaps(self) -> None:
         self._unweighed_gaps = 0
-        gaps = sorted(self._false_gaps)
+        gaps = sorted(self._false_gaps) or [0]
         # The worst few are stalls of the host. They are in their own frame's error, and blind nothing else.
         self._measured = max(0, gaps[-1 - len(gaps) // 32])
         median = gaps[len(gaps) // 2]
@@ -159,4 +179,7 @@ class Timing:
 
     def _update(self) -> None:
         self.slack = max(self._assumed, self._measured)
+        self._held = max(0, self._assumed) + self._char_time
+        # Only a longer silence inside a frame may be its sender's.
+        self._suspect = 2 * max(0, self._assumed) + self._longest_pause + _HOST_JITTER
         self._window.clear_gap = self.slack * 5 // 4 + self._char_time * 3 // 2
