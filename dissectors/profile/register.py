@@ -37,6 +37,8 @@ ORDERS = {
     **dict.fromkeys(("CDAB", "GHEFCDAB"), Order(False, True)),
     **dict.fromkeys(("DCBA", "HGFEDCBA"), Order(True, True)),
 }
+WORD_ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")  # one name for each
+ORDER_NAMES = {ORDERS[name]: name for name in WORD_ORDERS}
 
 
 @dataclass(frozen=True, slots=True)

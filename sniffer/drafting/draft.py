@@ -11,6 +11,8 @@ from dissectors.profile.builder import build
 from dissectors.profile.schema import FORMAT_VERSION, Document, validate
 
 MOST_ENTRIES = 20_000
+TABLES_READ = {1: Table.COIL, 2: Table.DISCRETE, 3: Table.HOLDING, 4: Table.INPUT}  # by function
+NO_SCALING = {"scale": 1, "offset": 0}
 _LONGEST_NAME = 60
 _SPELLED = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss", "ø": "o", "æ": "ae", "ł": "l", "%": " percent "})
 
@@ -79,8 +81,7 @@ class Draft:
             raise ValueError(f"its wire address would be {address}, outside 0-65535")
         title = " ".join(title.split())
         name = self._names.free(name_for(title) or f"{table}_{address}")
-        label = title if title not in ("", name, name.replace("_", " ")) else None
-        keys = _tidied({"name": name, "label": label} | keys)
+        keys = _tidied(_naming(name, title) | keys)
         entry = {"address": address, "table": table.value} | keys
         try:
             (checked,) = validate({"format": FORMAT_VERSION, "register": [entry]})["register"]
@@ -96,6 +97,19 @@ class Draft:
         self.entries.append(Entry(table, address, keys, comments))
 
 
+def new_field(others: Iterable[Document], low: int, high: int, title: str, uom: str | None = None) -> Document:
+    """The name, label and bits of a field, beside the others of its register."""
+    title = " ".join(title.split())
+    name = Names(other["name"] for other in others).free(name_for(title) or f"bit_{low}")
+    bits: Document = {"bit": low} if low == high else {"bits": [low, high]}
+    return _naming(name, f"{title or name} ({uom})" if uom else title) | bits
+
+
+def _naming(name: str, label: str) -> Document:
+    """A label that only repeats the name is left out."""
+    return {"name": name, "label": None if label in (name, name.replace("_", " ")) else label}
+
+
 def name_for(title: str) -> str:
     """Such as aussentemperatur_1 for "Außentemperatur (1)". Scripts other than Latin stay as they are."""
     spelled = unicodedata.normalize("NFKC", title).lower().translate(_SPELLED)
@@ -106,14 +120,17 @@ def name_for(title: str) -> str:
 
 def _tidied(keys: Document) -> Document:
     """Without what is the default anyway."""
-    defaults = {"scale": 1, "offset": 0}
-    tidy = {key: value for key, value in keys.items() if value not in (None, "", [], {}, defaults.get(key))}
+    tidy = {key: value for key, value in keys.items() if value not in (None, "", [], {}, NO_SCALING.get(key))}
     if "states" in tidy:
         tidy["states"] = {str(number): text for number, text in tidy["states"].items()}
     for key in ("fields", "faults"):
         if key in tidy:
             tidy[key] = [_tidied(item) for item in tidy[key]]
     return tidy
+
+
+def is_scaled(keys: Document) -> bool:
+    return any(keys.get(key, usual) != usual for key, usual in NO_SCALING.items())
 
 
 def is_long(keys: Document) -> bool:

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from dissectors.profile.register import ORDERS, Order, Register
+from dissectors.profile.register import ORDER_NAMES, Order, Register
 from dissectors.values import Value
 
 Series = Sequence[Sequence[int]]  # the register's words in each sample
 
-ORDER_NAMES = {ORDERS[name]: name for name in ("ABCD", "CDAB", "BADC", "DCBA")}
 _SMALLEST_FLOAT, _LARGEST_FLOAT = 1e-7, 1e12
 _CLEARLY_SMOOTHER = 6  # bits in a step from one sample to the next
 # Wide enough for any plant, so that a value outside is a misreading.

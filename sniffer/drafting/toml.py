@@ -24,16 +24,17 @@ def profile_text(draft: Draft) -> str:
         lines.append(f"address_base = {_value(base)}  # the number below that is wire address 0")
     if defaults:
         lines += ["", "[defaults]", *(f"{key} = {_value(value)}" for key, value in defaults.items())]
-    tables = list(reversed(Table))
-    headings = sorted(draft.headings, key=lambda place: (tables.index(place[0]), place[1]), reverse=True)
-    for entry in sorted(draft.entries, key=lambda entry: (tables.index(entry.table), entry.address)):
-        while headings and (tables.index(headings[-1][0]), headings[-1][1]) <= (
-            tables.index(entry.table),
-            entry.address,
-        ):
+    headings = sorted(draft.headings, key=_position, reverse=True)
+    for entry in sorted(draft.entries, key=lambda entry: _position(entry[:2])):
+        while headings and _position(headings[-1]) <= _position(entry[:2]):
             lines += ["", *_comments(draft.headings[headings.pop()])]
         lines += ["", *_comments(entry.comments), *_register(entry, draft.bases.get(entry.table, 0), defaults)]
     return "\n".join(lines) + "\n"
+
+
+def _position(place: tuple[Table, int]) -> tuple[int, int]:
+    """Holding registers come first."""
+    return -list(Table).index(place[0]), place[1]
 
 
 def _defaults(entries: list[Entry]) -> dict[str, str]:

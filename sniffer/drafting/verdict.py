@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from dissectors.modbus.functions import Table
 from dissectors.profile.model import Profile
-from dissectors.profile.register import Order
+from dissectors.profile.register import ORDER_NAMES, Order
 from dissectors.values import reading_of
 from sniffer.drafting.fit import Fit, Place, better_fit, fit_of, rival_shift
-from sniffer.drafting.plausibility import ORDER_NAMES, values_of
+from sniffer.drafting.plausibility import values_of
 from sniffer.drafting.readings import UnitReadings
 
 _MOST_NAMED = 8

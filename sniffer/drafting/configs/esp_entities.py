@@ -9,6 +9,7 @@ from dissectors.profile.schema import Document
 from sniffer.drafting.configs.entities import Point, limits, scaling
 from sniffer.drafting.configs.esp_scaling import Linear, is_inverted, of_lambda, of_reading
 from sniffer.drafting.configs.section import Section
+from sniffer.drafting.draft import TABLES_READ
 
 _TABLES = {
     "holding": Table.HOLDING,
@@ -17,7 +18,6 @@ _TABLES = {
     "coil": Table.COIL,
     "discrete_input": Table.DISCRETE,
 }
-_TABLES_BY_FUNCTION = {1: Table.COIL, 2: Table.DISCRETE, 3: Table.HOLDING, 4: Table.INPUT}
 _WORDS = {"u_word": "uint16", "s_word": "int16"}
 _LONG = {"u_dword": "uint32", "s_dword": "int32", "u_qword": "uint64", "s_qword": "int64", "fp32": "float32"}
 _VALUE_TYPES = (
@@ -34,9 +34,9 @@ def _place(section: Section, usual_table: str | None) -> tuple[Table, int, bool]
     key = section.first("custom_command", "custom_pdu")
     if key in section:
         request = section.wholes(key)[key == "custom_command" :]
-        if len(request) != 5 or request[0] not in _TABLES_BY_FUNCTION or max(request) > 0xFF:
+        if len(request) != 5 or request[0] not in TABLES_READ or max(request) > 0xFF:
             raise ValueError(f"its {key} is not a plain read with function 1, 2, 3 or 4")
-        table, address = _TABLES_BY_FUNCTION[request[0]], request[1] << 8 | request[2]
+        table, address = TABLES_READ[request[0]], request[1] << 8 | request[2]
     else:
         table, address = section.choice("register_type", _TABLES, usual_table), section.whole("address")
     offset = section.whole(section.first("byte_offset", "offset"), 0)

@@ -9,6 +9,7 @@ from dissectors.profile.schema import Document
 from sniffer.drafting.configs.entities import Point, limits, scaling
 from sniffer.drafting.configs.ha_layout import slots_of
 from sniffer.drafting.configs.section import Section
+from sniffer.drafting.draft import is_scaled
 
 _REGISTERS = {"holding": Table.HOLDING, "input": Table.INPUT}
 _WRITTEN = {"holding": Table.HOLDING, "holdings": Table.HOLDING, "coil": Table.COIL, "coils": Table.COIL}
@@ -33,9 +34,8 @@ def _sensor(section: Section) -> Iterator[Point]:
     comments = [f"Home Assistant also applies {' and '.join(shown)} to the reading."] if shown else []
     for index, (offset, keys, mask) in enumerate(slots):
         if mask:
-            is_scaled = measure.get("scale", 1) != 1 or measure.get("offset")
-            section.notes.extend(["kept raw: a part of a register cannot be scaled"] if is_scaled else [])
-            keys = {} if is_scaled else {"uom": measure.get("uom")}
+            section.notes.extend(["kept raw: a part of a register cannot be scaled"] if is_scaled(measure) else [])
+            keys = {} if is_scaled(measure) else {"uom": measure.get("uom")}
         elif keys["type"] != "string":
             keys = keys | measure | {"faults": _faults(section, keys["type"])}
         suffix = str(index) if index else ""

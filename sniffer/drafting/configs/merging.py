@@ -3,10 +3,10 @@
 from dissectors.modbus.functions import Table
 from dissectors.profile.schema import Document
 from sniffer.drafting.configs.entities import Point, Remark
-from sniffer.drafting.draft import Draft, Names, is_long, name_for
+from sniffer.drafting.draft import NO_SCALING, Draft, is_long, is_scaled, new_field
 
 _LAYOUT = {"type": "uint16", "length": None, "order": "ABCD"}
-_SCALING = {"scale": 1, "offset": 0}
+_USUAL = _LAYOUT | NO_SCALING
 _MOST_RETRIED = 50  # entities on one register
 
 
@@ -77,7 +77,7 @@ class _Entry:
 
     def _agrees(self, point: Point) -> bool:
         own, other = self.main.keys, point.keys
-        differing = [key for key, usual in (_LAYOUT | _SCALING).items() if own.get(key, usual) != other.get(key, usual)]
+        differing = [key for key, usual in _USUAL.items() if own.get(key, usual) != other.get(key, usual)]
         # A switch has no sign, and so fits a sensor of either.
         if differing == ["type"] and not ("type" in own and "type" in other):
             return True
@@ -86,7 +86,7 @@ class _Entry:
     def _take_part(self, point: Point) -> None:
         assert point.mask
         main, keys = self.main, self.keys
-        is_number = keys.get("uom") or keys.get("states") or any(keys.get(k, v) != v for k, v in _SCALING.items())
+        is_number = keys.get("uom") or keys.get("states") or is_scaled(keys)
         is_same_word = (_size(point), point.keys.get("order", "ABCD")) == (_size(main), keys.get("order") or "ABCD")
         if is_number or "int" not in (keys.get("type") or "uint16") or not is_same_word:
             self.refused.append((point, f"line {main.line} reads the same register in another way"))
@@ -98,7 +98,7 @@ class _Entry:
             self.used.append(point)
         else:
             fields = keys.setdefault("fields", [])
-            fields.append(_field(point, point.mask, Names(field["name"] for field in fields)))
+            fields.append(_field(point, point.mask, fields))
             self.comments += [f"{point.title}: {comment}" for comment in point.comments]
             self.used.append(point)
 
@@ -111,23 +111,15 @@ def _states_beside(point: Point, main: Point) -> dict[int, str]:
     return {number: f"{point.title} {state}".strip() for number, state in states.items()}
 
 
-def _field(point: Point, mask: int, names: Names) -> Document:
+def _field(point: Point, mask: int, others: list[Document]) -> Document:
     low, high = (mask & -mask).bit_length() - 1, mask.bit_length() - 1
-    name = names.free(name_for(point.title) or f"bit_{low}")
-    label = f"{point.title or name} ({uom})" if (uom := point.keys.get("uom")) else point.title
-    place: Document = {"bit": low} if low == high else {"bits": [low, high]}
-    return place | {
-        "name": name,
-        "label": None if label in (name, name.replace("_", " ")) else label,
-        "states": point.keys.get("states"),
-        "inverted": point.keys.get("inverted") or None,
-    }
+    meaning = {"states": point.keys.get("states"), "inverted": point.keys.get("inverted") or None}
+    return new_field(others, low, high, point.title, point.keys.get("uom")) | meaning
 
 
 def _rank(point: Point) -> tuple[bool, bool, int]:
     """First the entity that says most."""
-    is_scaled = any(point.keys.get(key, usual) != usual for key, usual in _SCALING.items())
-    return point.is_weak, not (is_scaled or point.keys.get("uom")), point.line
+    return point.is_weak, not (is_scaled(point.keys) or point.keys.get("uom")), point.line
 
 
 def _size(point: Point) -> int:

@@ -21,6 +21,7 @@ from sniffer.drafting.learning.layout import Layout, settle
 from sniffer.drafting.learning.series import Series
 from sniffer.drafting.readings import Block, UnitReadings
 from sniffer.model.errors import SnifferError
+from sniffer.model.plural import plural
 
 _MOST_NAMED = 40  # blocks without values
 
@@ -45,7 +46,7 @@ def learn_profile(readings: UnitReadings, source: str) -> Draft:
         _add(draft, table, bit_entries(series) if table.of_bits else register_entries(layouts[table], habits))
     guesses = sum("guess" in entry.comments[0] for entry in draft.entries)
     draft.messages.append(
-        f"{readings.title}: drafted from {readings.answers} answer{'s' * (readings.answers != 1)}, "
+        f"{readings.title}: drafted from {plural(readings.answers, 'answer')}, "
         f"with a guess for {guesses} of {len(draft.entries)} entries; check each against the device"
     )
     return draft

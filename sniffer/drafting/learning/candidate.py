@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from dissectors.profile.register import WORD_ORDERS
 from sniffer.drafting.learning.floats import FloatPair
 from sniffer.drafting.learning.integers import IntegerPair
 from sniffer.drafting.learning.words import Word
 
-ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 LOW_WORD_FIRST = ("CDAB", "DCBA")
 BYTES_SWAPPED = ("BADC", "DCBA")
 _HOPELESS = -9  # no habit of the device makes up for this
@@ -35,7 +35,7 @@ class Candidate(NamedTuple):
 
 
 def pair_candidates(address: int, first: Word, second: Word) -> Iterator[Candidate]:
-    for order in ORDERS:
+    for order in WORD_ORDERS:
         high, low = (second, first) if order in LOW_WORD_FIRST else (first, second)
         swaps = order in BYTES_SWAPPED
         for pair in (FloatPair(high, low, swaps_bytes=swaps), IntegerPair(high, low, swaps_bytes=swaps)):

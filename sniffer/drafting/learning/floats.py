@@ -7,6 +7,7 @@ from functools import cached_property
 
 from sniffer.drafting.learning.pair import MOST, Clue, Pair
 from sniffer.drafting.learning.words import HALF, Word
+from sniffer.model.plural import plural
 
 _TESTED_VALUES = 32
 
@@ -86,7 +87,7 @@ class FloatPair(Pair):
             # One unit of slack, because devices multiply by an inexact 0.1.
             if all(abs(number - round(number, places)) <= unit for number, unit in numbers):
                 bits = len(lows) * max(0, -math.log2(2 * coarsest * 10**places))
-                what = f"has at most {places} decimal{'s' * (places > 1)}" if places else "is a whole number"
+                what = f"has at most {plural(places, 'decimal')}" if places else "is a whole number"
                 return bits, f"each {what}"
         zeros = min((low & -low).bit_length() - 1 for low in lows)
         is_fraction = zeros >= 10 and not self.low.is_flags

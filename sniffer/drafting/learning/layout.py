@@ -4,7 +4,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
-from sniffer.drafting.learning.candidate import BYTES_SWAPPED, ORDERS, Candidate, pair_candidates
+from dissectors.profile.register import WORD_ORDERS
+from sniffer.drafting.learning.candidate import BYTES_SWAPPED, Candidate, pair_candidates
 from sniffer.drafting.learning.series import LEAST_ANSWERS, Series
 from sniffer.drafting.learning.text import text_candidates
 
@@ -120,7 +121,7 @@ def settle(layouts: Sequence[Layout]) -> Habits:
 
         return math.log2(_USUAL_SHARES[order]) + sum(layout.choose(prior) for layout in layouts)
 
-    choose_with(max(ORDERS, key=choose_with))
+    choose_with(max(WORD_ORDERS, key=choose_with))
     for _ in range(_ROUNDS):
         habits = Habits(layouts)
         for layout in layouts:

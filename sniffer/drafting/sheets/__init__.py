@@ -1,6 +1,6 @@
 """Vendors' register lists, as CSV or xlsx.
 
-text        the encoding of a CSV file
+code_pages  the encoding of a CSV file
 grid        a CSV file as rows of cells
 workbook    an xlsx file as rows of cells
 headers     what columns are called, in several languages

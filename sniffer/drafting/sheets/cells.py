@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from dissectors.modbus.functions import Table
+from sniffer.drafting.draft import TABLES_READ
 from sniffer.drafting.sheets.log import Ambiguous, quoted
 
 NUMBER = r"[-+]?(?:[0-9]{1,20}(?:[.,'][0-9]{1,20}| [0-9]{3}(?![0-9])){0,5}|[.,][0-9]{1,20})(?:[eE][-+]?[0-9]{1,2})?"
@@ -32,7 +33,6 @@ _SHORT_TABLES = {
     **dict.fromkeys(("c", "co"), Table.COIL),
     "di": Table.DISCRETE,
 }
-_FUNCTIONS = {1: Table.COIL, 2: Table.DISCRETE, 3: Table.HOLDING, 4: Table.INPUT}
 _WRITES = {5: Table.COIL, 15: Table.COIL, 6: Table.HOLDING, 10: Table.HOLDING, 16: Table.HOLDING, 23: Table.HOLDING}
 _ACCESS = {
     "rw": r"rw|wr|rws|rwc|rdwr|readwrite|readandwrite|lesenschreiben|ls|le"
@@ -131,7 +131,7 @@ def tables_of(cell: str) -> set[Table]:
 
 def _read_by(text: str) -> set[Table]:
     codes = [15 if code == "f" else int(code) for code in re.findall(r"(?:0x)?0*(\d{1,3}|(?<=0)f)", text)]
-    reads = {_FUNCTIONS[code] for code in codes if code in _FUNCTIONS}
+    reads = {TABLES_READ[code] for code in codes if code in TABLES_READ}
     return reads or {_WRITES[code] for code in codes if code in _WRITES}
 
 

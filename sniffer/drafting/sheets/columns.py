@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from dissectors.profile.register import WORD_ORDERS
 from sniffer.drafting.sheets import cells, datatypes, headers, notation
 from sniffer.drafting.sheets.grid import Line
 from sniffer.drafting.sheets.log import quoted
@@ -158,7 +159,7 @@ def _by_content(columns: list[Column], settled: set[str], *, has_header: bool) -
     take("format", _SMA_FORMAT.fullmatch, 0.8)
     take("access", cells.access_of, 0.8, lambda column: set(column.values) - {"W", "l", "L"})
     take("table", cells.tables_named, 0.8)
-    take("order", lambda cell: cell.upper() in ("ABCD", "CDAB", "BADC", "DCBA"), 0.8)
+    take("order", lambda cell: cell.upper() in WORD_ORDERS, 0.8)
     take("unit", cells.is_unit, 0.5)
     if not has_header:
 

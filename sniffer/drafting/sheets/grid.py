@@ -8,8 +8,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from sniffer.drafting.sheets import datatypes, headers, notation
+from sniffer.drafting.sheets.code_pages import decode
 from sniffer.drafting.sheets.log import Log
-from sniffer.drafting.sheets.text import decode
 
 MOST_ROWS = 50_000
 MOST_COLUMNS = 100

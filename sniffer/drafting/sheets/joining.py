@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from dissectors.profile.schema import Document
-from sniffer.drafting.draft import Draft, Given, Names, is_long, name_for
+from sniffer.drafting.draft import Draft, Given, is_long, is_scaled, new_field
 from sniffer.drafting.sheets.log import Log
 from sniffer.drafting.sheets.values import Item
 
@@ -145,7 +145,7 @@ def _add_field(owner: Item, low: int, high: int, title: str, states: dict[int, s
     """Returns the cause if it cannot be added."""
     low, high = sorted((low, high))
     fields: list[Document] = owner.keys.get("fields", [])
-    if "int" not in owner.keys["type"] or owner.keys.get("scale", 1) != 1 or owner.keys.get("offset"):
+    if "int" not in owner.keys["type"] or is_scaled(owner.keys):
         return "its register is not a plain whole number"
     if high >= 16 * owner.size:
         return f"its register has no bit {high}"
@@ -153,10 +153,7 @@ def _add_field(owner: Item, low: int, high: int, title: str, states: dict[int, s
         start, end = field.get("bits") or [field["bit"]] * 2
         if start <= high and low <= end:
             return f"it overlaps {field['name']}"
-    name = Names(field["name"] for field in fields).free(name_for(title) or f"bit_{low}")
-    title = " ".join(title.split())
-    field = {"name": name, "label": title if title not in (name, name.replace("_", " ")) else None}
-    field |= {"bit": low} if low == high else {"bits": [low, high]}
+    field = new_field(fields, low, high, title)
     field["states"] = {number: text for number, text in states.items() if 0 <= number < 2 << high - low}
     owner.keys["fields"] = [*fields, field]
     return None

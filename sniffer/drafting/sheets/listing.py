@@ -13,7 +13,9 @@ from sniffer.drafting.sheets.grid import Line, Sheet
 from sniffer.drafting.sheets.log import Log, quoted
 from sniffer.drafting.sheets.row import Row
 
+NO_ADDRESSES = "no column of addresses was found; name it with --column address=HEADER or letter"
 _TEXTS = ("description", "note", "states", "range")
+_STAND_ALONE = {"min", "max", "type", "unit", "factor", "gain", "size"}  # whatever header spans them
 _UNUSED = ("", "ignored", "index")
 
 
@@ -103,15 +105,7 @@ def _stacked(upper: Line, lower: Line) -> list[str] | None:
     titles, span = [], ""
     for top, bottom in zip_longest(upper.cells, lower.cells, fillvalue=""):
         span = top or span
-        if headers.roles_of(bottom)[:1] in (
-            ("min",),
-            ("max",),
-            ("type",),
-            ("unit",),
-            ("factor",),
-            ("gain",),
-            ("size",),
-        ):
+        if _STAND_ALONE.intersection(headers.roles_of(bottom)[:1]):
             titles.append(bottom)
         else:
             titles.append(f"{span} {bottom}".strip() if bottom and bottom != top else top)
@@ -148,7 +142,7 @@ def _listing(
     roles = {column.role for column in found}
     if not roles & {"address", "low_byte"}:
         if header and any(column.role == "type" for column in found):
-            raise ValueError("no column of addresses was found; name it with --column address=HEADER or letter")
+            raise ValueError(NO_ADDRESSES)
         return None
     is_chosen = any(role == "address" for role, _ in given.columns)
     if not (header or is_chosen or roles & {"type", "unit"}):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from dissectors.modbus.functions import Table
 from sniffer.drafting.draft import Given
 from sniffer.drafting.sheets import cells, datatypes, headers, notation
-from sniffer.drafting.sheets.listing import Listing
+from sniffer.drafting.sheets.listing import NO_ADDRESSES, Listing
 from sniffer.drafting.sheets.log import Log, quoted
 from sniffer.drafting.sheets.row import Row
 
@@ -56,7 +56,7 @@ def numbered(listing: Listing, given: Given, log: Log) -> list[Numbered]:
     if offset := listing.column("offset"):
         keys.append(("offset", offset.header))
     if not keys:
-        raise ValueError("no column of addresses was found; name it with --column address=HEADER or letter")
+        raise ValueError(NO_ADDRESSES)
     pairs = [pair for first, second in permutations(keys, 2) for pair in _pairs(listing.rows, first, second)]
     if pairs:
         best = max(pairs, key=lambda pair: (pair.explains, pair.agreeing, bool(pair.ours[0].digits)))

@@ -9,6 +9,7 @@ from sniffer.drafting.sheets.datatypes import Kind
 from sniffer.drafting.sheets.listing import Listing
 from sniffer.drafting.sheets.log import Log, quoted
 from sniffer.drafting.sheets.row import Place, Row
+from sniffer.model.plural import plural
 
 _UNITS = {8: r"byte|octet|字节|байт", 16: r"word|wort|\breg|\bmots?\b|寄存器|регистр", 1: r"\bbits?\b"}
 _UNIT_NAMES = {1: "bits", 8: "bytes", 16: "registers"}
@@ -94,7 +95,7 @@ class Sizes:
         sizes = (2, 4) if kind.family == "float" else (1, 2, 4)
         size = kind.bits // 16 if kind.bits else words if words and words in sizes else sizes[0]
         if words and words != size:
-            raise ValueError(f"its type {quoted(row['type'])} takes {size} register{'s' * (size > 1)}, not {words}")
+            raise ValueError(f"its type {quoted(row['type'])} takes {plural(size, 'register')}, not {words}")
         if not kind.bits and not words and kind.family != "float":
             self._log.assume(f"type {quoted(row['type'])} is taken as {kind.family}16")
         return f"{kind.family}{16 * size}", size

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from dissectors.modbus.functions import Table
+from dissectors.profile.register import WORD_ORDERS
 from dissectors.profile.schema import Document
-from sniffer.drafting.draft import Given, is_long
+from sniffer.drafting.draft import Given, is_long, is_scaled
 from sniffer.drafting.sheets import cells, datatypes
 from sniffer.drafting.sheets.cells import NUMBER
 from sniffer.drafting.sheets.listing import Listing
@@ -21,7 +22,6 @@ _ORDER_REMARK = re.compile(
     r"\b(abcd|cdab|badc|dcba)\b|(low?|hi(gh)?)[ -]word first|[lm]sw[ -]first|word[ -]swap"
     r"|(little|big)[ -]endian|[低高]字在前"
 )
-_ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 
 
 @dataclass(slots=True)
@@ -43,7 +43,7 @@ def read(listing: Listing, given: Given, log: Log) -> Iterator[Item]:
     if len(said) > 1:  # "big-endian" beside "low word first" is about the bytes
         said = said - {"ABCD"} if "big" in about and "little" not in about else {"little"}
     general = said.pop() if len(said) == 1 and not given.order else None
-    if general in _ORDERS:
+    if general in WORD_ORDERS:
         log.assume(f"word order {general}, as the list says")
     has_writable = re.search(r"(?i)writ|schreib", listing.header("access")) is not None
     with_bits = {row.place[:2] for row in listing.rows if row.place and row.place.bits and row.place.bits[0]}
@@ -98,7 +98,7 @@ def _item(row: Row, place: Place, sizes: Sizes, scaling: Scaling, log: Log) -> I
         else:
             item.keys["scale"], item.keys["offset"], item.keys["uom"] = scaling.of(row)
             item.keys |= _limits(row, item.keys["scale"], scaling.mark, log)
-    _add_texts(item, may_have_states=is_whole and item.keys.get("scale", 1) == 1 and not item.keys.get("offset"))
+    _add_texts(item, may_have_states=is_whole and not is_scaled(item.keys))
     return item
 
 
@@ -150,7 +150,7 @@ def _order(item: Item, general: str | None, given: Given) -> str | None:
         is_swapped = (kind and kind.order in ("little", "BADC", "DCBA")) or row["order"].lower() in ("ba", "byte")
         return "BADC" if is_swapped and "type" in item.keys else None
     order = own or general
-    if order is None or order in _ORDERS:
+    if order is None or order in WORD_ORDERS:
         return order
     if given.order:
         return given.order

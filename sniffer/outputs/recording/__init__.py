@@ -6,7 +6,7 @@ destinations        what may be written to
 locking             keeps a second recorder out
 series              numbered files
 names               what they are called
-keeping             which of them are deleted, and when
+retention           which of them are deleted, and when
 file_boundaries     where one ends and the next begins
 trigger             keeps only the seconds around a match
 unframed            the bytes that the framer still holds, so that a kill does not lose them

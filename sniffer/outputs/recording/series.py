@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from sniffer.model.records import Frame, Record
 from sniffer.outputs.recording.file_boundaries import Cutter
-from sniffer.outputs.recording.keeping import Keeper
 from sniffer.outputs.recording.names import Names
+from sniffer.outputs.recording.retention import Keeper
 from sniffer.outputs.recording.syncing import Syncer
 from sniffer.outputs.recording.writer import CaptureWriter
 from sniffer.outputs.wording import time_of

@@ -17,6 +17,7 @@ from sniffer.filter.selection import Selection
 from sniffer.model.errors import SnifferError
 from sniffer.model.events import Bus, Gap, Marker
 from sniffer.model.line import MILLISECOND
+from sniffer.model.plural import plural
 from sniffer.model.records import Frame, NoResponse, Record
 from sniffer.model.transaction import Transaction
 from sniffer.outputs.recording.writer import Writer
@@ -167,7 +168,7 @@ class Trigger:
             self._on_first_window()
         self.windows += 1
         self.settle()
-        reason = f"the trigger left out {self._left_out} frame{'s' * (self._left_out != 1)}"
+        reason = f"the trigger left out {plural(self._left_out, 'frame')}"
         self._out += [Gap(end, reason, bus=bus) for bus, end in self._ends.items()]
         self._ends, self._run, self._left_out, self._has_hole = {}, range(0), 0, False
 

@@ -13,6 +13,7 @@ from sniffer.model.line import Line
 
 # A reader that cannot stream gets a pipe or a gzip as a temporary file of at most this size.
 MAX_SPOOL = 2**31
+SNAPPED = "the capture's snap length cut a packet short"
 
 
 class DamagedFile(Exception):

@@ -7,7 +7,7 @@ from sniffer.sources.files.capture import CutOffFile, DamagedFile
 class Unreadable:
     def __init__(self, expected: str) -> None:
         self._expected = expected
-        self._first, self._count = "", 0
+        self.first, self._count = "", 0
         self._cut_off = 0
 
     def add(self, number: int, line: str, time: int | None, *, is_ended: bool = True) -> Gap:
@@ -16,18 +16,14 @@ class Unreadable:
             self._cut_off = number
             return Gap(time, f"line {number} is cut off")
         self._count += 1
-        self._first = self._first or f"line {number} is not {self._expected}: {line.strip()[:40]!r}"
+        self.first = self.first or f"line {number} is not {self._expected}: {line.strip()[:40]!r}"
         return Gap(time, f"line {number} could not be read")
-
-    @property
-    def first(self) -> str:
-        return self._first
 
     @property
     def summary(self) -> str:
         """Empty if there were none."""
         skipped = f"{self._count} such lines were" if self._count > 1 else "that line was"
-        return self._first and f"{self._first}; {skipped} left out, and the rest was read"
+        return self.first and f"{self.first}; {skipped} left out, and the rest was read"
 
     def check(self) -> None:
         if self._count:

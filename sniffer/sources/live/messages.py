@@ -5,6 +5,8 @@ import struct
 from enum import IntEnum
 from typing import NamedTuple
 
+from sniffer.model.plural import plural
+
 Reads = list[tuple[int, bytes]]  # each with the time at which it returned
 
 
@@ -76,4 +78,4 @@ def echo_text(count: int | None) -> str:
             "if A and B were connected as the port opened, the system may have echoed a few bytes onto the bus; "
             "this driver does not count them"
         )
-    return f"the system echoed up to {count} byte{'s' * (count > 1)} onto the bus as the port opened"
+    return f"the system echoed up to {plural(count, 'byte')} onto the bus as the port opened"

@@ -37,7 +37,7 @@ def directory(file: BinaryIO) -> list[Member] | None:
 def is_sound(file: BinaryIO, listed: list[Member]) -> bool:
     """Does the directory agree with the members' own headers? No checksum guards it."""
     for member in listed:
-        own = next(walk(file, member.offset), None) if 0 <= member.offset < file.seek(0, 2) else None
+        own = next(walk(file, member.offset), None)
         if own is None or (own.name != member.name and own.name.isascii()):
             return False
     return {member.offset for member in walk(file)} <= {member.offset for member in listed}
@@ -45,11 +45,7 @@ def is_sound(file: BinaryIO, listed: list[Member]) -> bool:
 
 def walk(file: BinaryIO, offset: int = 0) -> Iterator[Member]:
     """From each member's own header to the next, as far as they state their sizes."""
-    while True:
-        file.seek(offset)
-        header = file.read(_HEADER.size)
-        if len(header) < _HEADER.size or not header.startswith(MAGIC):
-            return
+    while header := _header_at(file, offset):
         _, flags, _, crc, packed_size, size, name_size, extra_size = _HEADER.unpack(header)
         yield Member(file.read(name_size).decode(errors="replace"), offset, packed_size, size, crc)
         if flags & _SIZES_FOLLOW:
@@ -73,12 +69,16 @@ def unpack(file: BinaryIO, member: Member) -> Iterator[bytes]:
         raise DamagedFile(f"{member.name} fails its checksum, so its samples may be wrong")
 
 
+def _header_at(file: BinaryIO, offset: int) -> bytes | None:
+    if not 0 <= offset < file.seek(0, 2):
+        return None
+    file.seek(offset)
+    header = file.read(_HEADER.size)
+    return header if len(header) == _HEADER.size and header.startswith(MAGIC) else None
+
+
 def _pieces(file: BinaryIO, member: Member) -> Iterator[bytes]:
-    header = b""
-    if 0 <= member.offset < file.seek(0, 2):
-        file.seek(member.offset)
-        header = file.read(_HEADER.size)
-    if len(header) < _HEADER.size or not header.startswith(MAGIC):
+    if not (header := _header_at(file, member.offset)):
         raise DamagedFile(f"{member.name} has a damaged header")
     _, flags, method, _, _, _, name_size, extra_size = _HEADER.unpack(header)
     if flags & _ENCRYPTED or method not in (_STORED, _DEFLATED):

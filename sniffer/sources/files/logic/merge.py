@@ -9,8 +9,9 @@ from typing import NamedTuple
 from dissectors.modbus.crc import is_intact
 from sniffer.bus.framing.framer import intact_spans
 from sniffer.model.events import Chunk
+from sniffer.model.plural import plural
 from sniffer.sources.files.logic.traffic import BURST_SPACING
-from sniffer.sources.files.logic.uart import Character
+from sniffer.sources.files.logic.uart import Character, data_of
 
 _LONGEST_BURST = 1024
 _MOST_WAITING = 64  # bursts
@@ -67,10 +68,12 @@ class Merger:
     def finish(self) -> Iterator[Chunk]:
         yield from self.flush()
         if self._copies:
-            self._remarks.append(f"{_in_bytes(self._copies)} showed on a second channel too, and counted once")
+            self._remarks.append(
+                f"{plural(self._copies, 'byte', ',')} showed on a second channel too, and counted once"
+            )
         if self._left_out:
             self._remarks.append(
-                f"{_in_bytes(self._left_out)} left out, heard while another channel had different ones;"
+                f"{plural(self._left_out, 'byte', ',')} left out, heard while another channel had different ones;"
                 " --channel reads one channel alone"
             )
 
@@ -102,13 +105,13 @@ class Merger:
                 first, last = better[0].start - margin, better[-1].start + margin
                 if other == channel or not burst or burst[-1].start <= first or burst[0].start >= last:
                     continue
-                theirs = _data(better)
-                if len(burst) > 1 and _data(burst) in theirs:
+                theirs = data_of(better)
+                if len(burst) > 1 and data_of(burst) in theirs:
                     self._copies += len(burst)
                     burst = []
                 elif not is_frame:
                     hidden = [character for character in burst if first < character.start < last]
-                    if _data(hidden) in theirs and _data(burst) != b"\0":  # a break is no copy of a zero
+                    if data_of(hidden) in theirs and data_of(burst) != b"\0":  # a break is no copy of a zero
                         self._copies += len(hidden)
                     else:
                         self._left_out += len(hidden)
@@ -130,7 +133,7 @@ class Merger:
 
 def _parts(channel: int, burst: _Burst) -> list[_Part]:
     """A burst's frames and the bytes between them, so that a break or a stray byte hides no frame."""
-    data = _data(burst)
+    data = data_of(burst)
     spans = [(0, len(data))] if is_intact(data) else list(intact_spans(data))
     bounds = sorted({0, len(data), *(bound for span in spans for bound in span)})
     return [_Part(channel, burst[start:end], (start, end) in spans) for start, end in pairwise(bounds)]
@@ -139,11 +142,3 @@ def _parts(channel: int, burst: _Burst) -> list[_Part]:
 def _merit(part: _Part) -> tuple[int, int]:
     """The longer frame is the better: with a break after it, a frame still has a right CRC, and holds its copy."""
     return part.is_frame * len(part.burst), sum(not character.faults for character in part.burst)
-
-
-def _data(burst: _Burst) -> bytes:
-    return bytes(character.value for character in burst)
-
-
-def _in_bytes(count: int) -> str:
-    return f"{count:,} byte{'s' * (count > 1)}"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sniffer.bus.framing.framer import intact_spans
-from sniffer.sources.files.logic.uart import Character
+from sniffer.sources.files.logic.uart import Character, data_of
 
 BURST_SPACING = 2.5  # characters from one start to the next: 1.5 of silence
 
@@ -16,8 +16,7 @@ class Message(NamedTuple):
 
 
 def message_of(characters: Sequence[Character], char_time: int) -> Message:
-    data = bytes(character.value for character in characters)
-    return Message(characters[0].start, characters[-1].start + char_time, data)
+    return Message(characters[0].start, characters[-1].start + char_time, data_of(characters))
 
 
 def bursts(characters: Sequence[Character], char_time: int) -> list[Message]:
@@ -31,5 +30,4 @@ def bursts(characters: Sequence[Character], char_time: int) -> list[Message]:
 
 def frames(characters: Sequence[Character], char_time: int) -> list[Message]:
     """The intact ones, whatever their timing."""
-    data = bytes(character.value for character in characters)
-    return [message_of(characters[start:end], char_time) for start, end in intact_spans(data)]
+    return [message_of(characters[start:end], char_time) for start, end in intact_spans(data_of(characters))]

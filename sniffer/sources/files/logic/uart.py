@@ -1,6 +1,7 @@
 """A UART receiver that works on the times of a channel's edges."""
 
 from bisect import bisect_left
+from collections.abc import Iterable
 from typing import NamedTuple
 
 PARITY, FRAMING = "parity", "framing"
@@ -18,6 +19,10 @@ class Settings(NamedTuple):
     format: str
     is_inverted: bool
     first_start: int | None = None  # earlier edges belong to a character that began before the capture
+
+
+def data_of(characters: Iterable[Character]) -> bytes:
+    return bytes(character.value for character in characters)
 
 
 def parity_bit(value: int, parity: str) -> int:

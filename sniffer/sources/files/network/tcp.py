@@ -8,9 +8,11 @@ Rules:
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from sniffer.model.line import MILLISECOND, SECOND
+from sniffer.sources.files.capture import SNAPPED
 from sniffer.sources.files.network.piece import Piece
 
 FIN, SYN, RESET, PUSH, ACK = 1, 2, 4, 8, 16
@@ -18,7 +20,6 @@ MAX_WAITING = 128
 MAX_WAITING_BYTES = 2**16
 REPEATED = "repeated"
 LATE = "late"
-SNAPPED = "the capture's snap length cut a packet short"
 _LOST = "a TCP segment is not in the capture"
 _WRAP = 2**32
 # Numbers that are further apart than this belong to different connections.
@@ -43,15 +44,13 @@ def _ahead(number: int, other: int) -> int:
     return (number - other + _WRAP // 2) % _WRAP - _WRAP // 2
 
 
+@dataclass(slots=True)
 class _Direction:
-    __slots__ = ("acknowledged", "excused", "has_ended", "hole", "next")
-
-    def __init__(self) -> None:
-        self.next: int | None = None
-        self.acknowledged: int | None = None
-        self.excused = 0  # bytes after `next` for which a gap has been given
-        self.hole = (0, _WINDOW)  # the end and the size of the latest stretch that was never seen
-        self.has_ended = False
+    next: int | None = None
+    acknowledged: int | None = None
+    excused: int = 0  # bytes after `next` for which a gap has been given
+    hole: tuple[int, int] = (0, _WINDOW)  # the end and the size of the latest stretch that was never seen
+    has_ended: bool = False
 
     def restart(self, sequence: int) -> None:
         self.next, self.excused, self.hole, self.has_ended = sequence, 0, (sequence, _WINDOW), False

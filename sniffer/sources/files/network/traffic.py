@@ -2,15 +2,16 @@
 
 from collections import Counter, OrderedDict
 from collections.abc import Callable
+from dataclasses import dataclass
 from struct import Struct
 
 from sniffer.model.events import Bus, Event
 from sniffer.model.line import SECOND
-from sniffer.sources.files.capture import Packet
+from sniffer.sources.files.capture import SNAPPED, Packet
 from sniffer.sources.files.network.conversation import Conversation, Shared
 from sniffer.sources.files.network.layers import TCP, UDP, Layers
 from sniffer.sources.files.network.piece import End, Piece
-from sniffer.sources.files.network.tcp import ACK, LATE, REPEATED, RESET, SNAPPED, SYN, Reassembler, Segment
+from sniffer.sources.files.network.tcp import ACK, LATE, REPEATED, RESET, SYN, Reassembler, Segment
 
 MAX_CONNECTIONS = 2048
 _TCP_HEADER = Struct(">HHIIBB")
@@ -27,25 +28,16 @@ _PORTS_NAMED = 3
 _Key = tuple[int, bytes, int, bytes, int]
 
 
+@dataclass(slots=True, eq=False)
 class _Connection:
-    __slots__ = (
-        "conversation",
-        "is_closed",
-        "is_replaced",
-        "latest",
-        "opening",
-        "packets",
-        "protocol",
-        "tcp",
-    )
-
-    def __init__(self, protocol: int, conversation: Conversation) -> None:
-        self.protocol = protocol
-        self.conversation = conversation
-        self.tcp: Reassembler | None = None
-        self.opening: int | None = None  # the sequence number of its SYN
-        self.packets = self.latest = 0
-        self.is_closed = self.is_replaced = False
+    protocol: int
+    conversation: Conversation
+    tcp: Reassembler | None = None
+    opening: int | None = None  # the sequence number of its SYN
+    packets: int = 0
+    latest: int = 0
+    is_closed: bool = False
+    is_replaced: bool = False
 
 
 class Traffic:

@@ -1,17 +1,17 @@
 """Text logs of any tool. One reader finds the bytes and the time on each line, and the CRC chooses between readings.
 
-lines       encodings, line ends and colours
-stamps      the time on a line
-notations   the ways of writing bytes
-labels      the words beside the bytes
-rows        a line with what has been found on it
-checks      whether bytes are Modbus
-layouts     learns which messages hold bus bytes, and where
-frameless   the same, for a log with no intact frame
-line_bytes  takes the bytes from each line
-spoilt      tells a line that the log has spoilt
-repeats     drops what is logged twice
-bus_events  makes the events
+lines         encodings, line ends and colours
+stamps        the time on a line
+notations     the ways of writing bytes
+labels        the words beside the bytes
+rows          a line with what has been found on it
+frame_checks  whether bytes are Modbus
+layouts       learns which messages hold bus bytes, and where
+frameless     the same, for a log with no intact frame
+line_bytes    takes the bytes from each line
+spoilt_lines  tells a line that the log has spoilt
+repeats       drops what is logged twice
+bus_events    makes the events
 """
 
 import re
@@ -23,7 +23,7 @@ from sniffer.bus.framing.framer import intact_spans
 from sniffer.model.events import Batch, batched
 from sniffer.sources.files.capture import Capture, DamagedFile, NothingUsable, Opened
 from sniffer.sources.files.textlog.bus_events import has_two_sides, serial_events, tcp_events
-from sniffer.sources.files.textlog.checks import RTU, TCP
+from sniffer.sources.files.textlog.frame_checks import RTU, TCP
 from sniffer.sources.files.textlog.frameless import learn_by_looks
 from sniffer.sources.files.textlog.layouts import Layouts
 from sniffer.sources.files.textlog.line_bytes import Picked, Picker

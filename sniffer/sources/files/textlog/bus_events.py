@@ -8,7 +8,7 @@ from dissectors.modbus.functions import EXCEPTION_BIT, FUNCTIONS
 from dissectors.modbus.matching import Kind
 from sniffer.model.events import Bus, Cut, Event, Gap, Stamped
 from sniffer.model.line import MILLISECOND
-from sniffer.sources.files.textlog.checks import RTU, TCP
+from sniffer.sources.files.textlog.frame_checks import RTU, TCP
 from sniffer.sources.files.textlog.repeats import Piece
 from sniffer.sources.files.textlog.rows import Row
 from sniffer.sources.files.textlog.stamps import MARK
@@ -87,10 +87,10 @@ def tcp_events(pieces: Iterable[Piece], unreadable: Unreadable) -> Iterator[Even
 
 
 def _is_response(message: bytes, side: int | None, waiting: dict[bytes, int | None]) -> bool:
-    if message[7] & EXCEPTION_BIT:
-        return True
     frame = mbap.as_frame(message)
-    if (function := FUNCTIONS.get(message[7])) and function.request.fits(frame) != function.response.fits(frame):
+    if frame[1] & EXCEPTION_BIT:
+        return True
+    if (function := FUNCTIONS.get(frame[1])) and function.request.fits(frame) != function.response.fits(frame):
         return function.response.fits(frame)
     return message[:2] in waiting and (side is None or side != waiting[message[:2]])
 

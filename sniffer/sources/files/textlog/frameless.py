@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sniffer.sources.files.textlog.checks import RTU
+from sniffer.sources.files.textlog.frame_checks import RTU
 from sniffer.sources.files.textlog.labels import BYTES_MARK
 from sniffer.sources.files.textlog.layouts import Group, Key, Layout, Layouts, candidates, groups_of
 from sniffer.sources.files.textlog.notations import DECIMAL, HEX, MARKED, PACKED, STRING, UNPADDED, Run

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 from sniffer.bus.framing.context import GLITCH_BYTES
-from sniffer.sources.files.textlog.checks import Rtu
+from sniffer.sources.files.textlog.frame_checks import Rtu
 from sniffer.sources.files.textlog.labels import side_after, undirected
 from sniffer.sources.files.textlog.notations import BASE64, NOTATIONS, PACKED, Notation, Run
 from sniffer.sources.files.textlog.rows import Row

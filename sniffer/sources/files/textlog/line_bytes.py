@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from sniffer.bus.framing.context import GLITCH_BYTES
 from sniffer.sources.files.capture import DamagedFile
-from sniffer.sources.files.textlog.checks import TCP
+from sniffer.sources.files.textlog.frame_checks import TCP
 from sniffer.sources.files.textlog.labels import BYTES_MARK, TX, side_after, side_of, undirected
 from sniffer.sources.files.textlog.layouts import Layout, Layouts
 from sniffer.sources.files.textlog.notations import DECIMAL, NOTATIONS, PACKED, WORDS, Notation, Run
+from sniffer.sources.files.textlog.repeats import Source
 from sniffer.sources.files.textlog.rows import Row, promising
-from sniffer.sources.files.textlog.spoilt import Found, SpoiltLines
+from sniffer.sources.files.textlog.spoilt_lines import Found, SpoiltLines
 from sniffer.sources.files.textlog.stamps import Stamp
 
 MAX_FOLDED = 2**24  # bytes that one `*` line of a dump may stand for
@@ -116,12 +117,8 @@ class Picker:
         return below.lower.isalnum() and any(_distance(row, below, base) == size - 1 for base in bases)
 
     def _is_known(self, row: Row) -> bool:
-        known = self._layouts.known
-        for notation in self._layouts.notations:
-            for run in row.runs_in(notation):
-                if (notation, run.label.stem) in known:
-                    return True
-        return False
+        known, notations = self._layouts.known, self._layouts.notations
+        return any((notation, run.label.stem) in known for notation in notations for run in row.runs_in(notation))
 
     def _holds_frame(self, row: Row, notations: Sequence[Notation]) -> bool:
         runs = (run for notation in notations for run in row.runs_in(notation) if len(run.data) >= 4)
@@ -202,46 +199,49 @@ class Picker:
         return layout is not None and layout.bytes_of(row, run) == data
 
     def _picked(self, row: Row, run: Run, data: bytes, layout: Layout | None) -> Picked:
-        label, above = run.label, self._above
+        # The bytes of the line before, unless a header stands between.
+        above = self._above if not self._headers and row is not self._above_row else None
+        has_words, is_frame = run.label.has_words, self._check.is_frame(data)
+        stem, side = self._source_of(row, run, data, layout, above)
+        is_wrapped = False
+        if above and self._is_above_full and (stem == above.stem or not has_words) and row.stamp in (None, above.stamp):
+            is_wrapped = True
+            if not self._offset_base and self._above_row:
+                self._offset_base = _base_of(self._above_row, row, len(above.data))
+        # Second on its line may be an old buffer, as pymodbus shows it.
+        is_sure = layout is not None and (is_frame or not (has_words and (layout.is_weak or row is self._above_row)))
+        stamp = self._stamp if not has_words or self._stamp_age <= _HEADER_REACH else None
+        self._learn_from(row, run, data, is_frame)
+        self._above = Picked(data, stem, side, stamp, row.stamp is not None, is_sure, is_wrapped)
+        self._above_row, self._headers = row, []
+        self._is_above_full = layout is not None and len(data) == layout.width
+        return self._above
+
+    def _source_of(self, row: Row, run: Run, data: bytes, layout: Layout | None, above: Picked | None) -> Source:
+        """Which message these bytes belong to, and who sent them. A bare line takes both from what is above it."""
+        label = run.label
         stem, side = label.stem, label.side
-        is_under = above is not None and not self._headers and row is not self._above_row
         if side is None and layout and layout.has_side_after:
             side = side_after(row.lower[run.end : run.end + 80])
         if side is None and run.separator == "][":
             side = TX
-        if side is None and not label.has_words and not row.stamp:
-            if above and is_under and (stem == above.stem or (self._unfinished and not self._check.is_frame(data))):
-                is_copy = label.depth and not self._is_above_full and above.data.startswith(data)
-                stem, side = stem if is_copy else above.stem, above.side
-            else:
-                sides = (side_of(header[:200]) for header in reversed(self._headers))
-                side = next((found for found in sides if found is not None), None)
-        is_wrapped = (
-            above is not None
-            and is_under
-            and self._is_above_full
-            and (stem == above.stem or not label.has_words)
-            and row.stamp in (None, above.stamp)
-        )
-        is_stamped = not label.has_words or self._stamp_age <= _HEADER_REACH
-        if is_wrapped and not self._offset_base and above and self._above_row:
-            self._offset_base = _base_of(self._above_row, row, len(above.data))
-        is_sure, is_frame = layout is not None, self._check.is_frame(data)
+        if side is not None or label.has_words or row.stamp:
+            return stem, side
+        if above and (stem == above.stem or (self._unfinished and not self._check.is_frame(data))):
+            is_copy = label.depth and not self._is_above_full and above.data.startswith(data)
+            return stem if is_copy else above.stem, above.side
+        sides = (side_of(header[:200]) for header in reversed(self._headers))
+        return stem, next((found for found in sides if found is not None), None)
+
+    def _learn_from(self, row: Row, run: Run, data: bytes, is_frame: bool) -> None:
         self._spoilt_lines.learn(row, run, data, is_frame)
         if is_frame:
             self._starts.add(data[self._check.unit_at :][:2])
             self._unfinished = b""
         else:
-            # Second on its line may be an old buffer, as pymodbus shows it.
-            is_sure = layout is not None and not (label.has_words and (layout.is_weak or row is self._above_row))
             self.shortened += bool(_ELLIPSIS.match(row.lower, run.end))
             joined = self._unfinished + data if self._check.lacks_bytes(self._unfinished) else data
             self._unfinished = b"" if self._check.is_frame(joined) else joined[:512]
-        stamp = self._stamp if is_stamped else None
-        self._above = Picked(data, stem, side, stamp, row.stamp is not None, is_sure, is_wrapped)
-        self._above_row, self._headers = row, []
-        self._is_above_full = layout is not None and len(data) == layout.width
-        return self._above
 
     def _unfold(self, row: Row) -> Iterator[Picked]:
         """hexdump and od write `*` for rows that equal the one above. The next offset tells how many."""

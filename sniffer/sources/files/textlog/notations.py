@@ -10,7 +10,7 @@ from sys import intern
 from typing import NamedTuple
 
 from dissectors.modbus.crc import crc_of, is_intact
-from sniffer.sources.files.textlog.checks import RTU
+from sniffer.sources.files.textlog.frame_checks import RTU
 from sniffer.sources.files.textlog.labels import BYTES_MARK, Label, label_of
 
 _LABEL_REACH = 160

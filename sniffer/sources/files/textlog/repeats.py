@@ -4,8 +4,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from dissectors.modbus.mbap import HEADER_SIZE
 from sniffer.model.line import MILLISECOND, SECOND
-from sniffer.sources.files.textlog.checks import Rtu
+from sniffer.sources.files.textlog.frame_checks import Rtu
 from sniffer.sources.files.textlog.rows import Row
 
 _HISTORY = 600  # bytes or pieces: two of the longest frames, one byte a line
@@ -101,7 +102,8 @@ class Repeats:
 
     def _is_excerpt(self, piece: Piece, others: list[Piece]) -> bool:
         """Also a gateway's Modbus/TCP form of the same message."""
-        data = piece.data[6:] if piece.data[2:5] == b"\0\0\0" and len(piece.data) >= 9 else piece.data
+        has_header = piece.data[2:5] == b"\0\0\0" and len(piece.data) >= HEADER_SIZE + 3
+        data = piece.data[HEADER_SIZE:] if has_header else piece.data
         return data in b"".join(other.data for other in others if len(piece.data) >= 4 or _may_agree(piece, other))
 
     def _news(self, piece: Piece) -> bytes:

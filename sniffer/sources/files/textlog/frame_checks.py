@@ -51,12 +51,12 @@ class Tcp(Rtu):
 
     def length_at(self, data: bytes, at: int) -> int:
         size = mbap.size_at(data, at)
-        if not size or at + size > len(data) or data[at + 7] not in STANDARD_CODES:
+        if not size or at + size > len(data) or data[at + self.unit_at + 1] not in STANDARD_CODES:
             return 0
         return size if size - self.unit_at + 2 in lengths_at(data, at + self.unit_at) else 0
 
     def is_frame(self, data: bytes) -> bool:
-        return mbap.is_one_message(data) and data[7] != 0
+        return mbap.is_one_message(data) and data[self.unit_at + 1] != 0
 
 
 RTU, TCP = Rtu(), Tcp()

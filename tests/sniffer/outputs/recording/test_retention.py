@@ -7,7 +7,7 @@ import pytest
 from sniffer.model.errors import SnifferError
 from sniffer.model.events import Idle
 from sniffer.model.line import SECOND
-from sniffer.outputs.recording import keeping
+from sniffer.outputs.recording import retention
 from tests.support.command import refusal
 from tests.support.recording import START, Played, bytes_in, poll, polling, read_back, record, series_in
 
@@ -75,7 +75,7 @@ def test_room_that_something_else_takes_is_made_only_once(tmp_path, small_disk, 
         remove(path)
 
     small_disk[0], messages = 22_000, []
-    monkeypatch.setattr(keeping.os, "remove", remove_and_take_the_room)
+    monkeypatch.setattr(retention.os, "remove", remove_and_take_the_room)
     with pytest.raises(SnifferError, match="No space left"):
         record(Played(polling(20)), tmp_path / "site.pcapng", messages, rotate_size=4000, keep=100)
     assert len(messages) == 1 and len(series_in(tmp_path)) >= 4
