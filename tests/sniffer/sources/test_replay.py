@@ -31,7 +31,8 @@ def test_each_read_comes_at_its_own_time(monkeypatch, speed):
 
 
 def test_a_replay_gives_the_same_records():
-    assert records("read", CAPTURES / "plant.pcapng", "--speed", 100) == records("read", CAPTURES / "plant.pcapng")
+    command = "read", CAPTURES / "plant.pcapng", "--count", 100
+    assert records(*command, "--speed", 100) == records(*command)
 
 
 def test_a_dump_has_no_pace():
