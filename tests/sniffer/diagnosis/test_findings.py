@@ -243,6 +243,7 @@ def test_an_assumed_baud_rate_is_called_that(tmp_path):
     result = rtusniff("diagnose", log, "--format", "json")
     bus = json.loads(result.stdout)["bus"]
     assert bus["line"] == "19200 8N1 assumed" and "19200 8N1 assumed" in result.messages[0]
+    assert "come faster" in rtusniff("diagnose", log, "--baud", "9600").messages[0]
 
 
 @pytest.mark.parametrize(("errors", "expected"), [(1, []), (80, ["line-settings"])])
