@@ -14,6 +14,7 @@ settings.load_profile("seeded")
 
 # Many tests start the command, which is slow if it must be compiled each time.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SHARED = Path(__file__).parents[2] / "shared"
 

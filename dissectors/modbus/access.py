@@ -48,6 +48,10 @@ def main_span(request: bytes) -> Span | None:
     return read_span(request) or write_span(request)
 
 
+def is_plain_read(request: bytes) -> bool:
+    return read_span(request) is not None and write_span(request) is None
+
+
 def poll_key(request: bytes) -> bytes:
     """The bytes that make a poll. They hold the unit, the function and the addresses, but no values."""
     function = FUNCTIONS.get(request[1])

@@ -15,6 +15,10 @@ from dissectors.modbus.functions import (
     reply_length,
     reply_start,
 )
+from dissectors.modbus.validity import request_notes
+from dissectors.notes import Note
+
+MALFORMED = Note("malformed", "the CRC is right, but the length is wrong for this function")
 
 
 class Kind(StrEnum):
@@ -34,7 +38,7 @@ class Asked:
     """What the functions below say of one request."""
 
     by_form: Kind | None
-    is_malformed: bool
+    notes: tuple[Note, ...]  # on how it breaks the standard
     expects_reply: bool
     reply_start: bytes
     reply_length: int
@@ -48,7 +52,8 @@ def asked(request: bytes) -> Asked:
     # Function 23's request has its length in a byte that is data in the reply.
     is_plain = function and function.reads != function.writes and length and not function.request.fits(reply)
     plain_length = length if is_plain and not is_malformed(reply) else 0
-    return Asked(direction_by_form(request), is_malformed(request), expects_reply(request), start, length, plain_length)
+    notes = (MALFORMED,) if is_malformed(request) else request_notes(request)
+    return Asked(direction_by_form(request), notes, expects_reply(request), start, length, plain_length)
 
 
 def direction_by_form(frame: bytes) -> Kind | None:

@@ -37,6 +37,19 @@ class Distribution:
     def median(self) -> int:
         return self.quantile(0.5)
 
+    def count_near(self, value: int, doubt: int) -> int:
+        return self.count_below(value + doubt) - self.count_below(value - doubt)
+
+    def above(self, limit: int) -> "Distribution":
+        counts = self.counts[self.values > limit]
+        return Distribution(self.values[self.values > limit], counts, int(counts.sum()), limit, self.max)
+
+    def without(self, part: "Distribution") -> "Distribution":
+        """Its limits stay as they are."""
+        counts = self.counts.copy()
+        counts[np.searchsorted(self.values, part.values)] -= part.counts
+        return Distribution(self.values[counts > 0], counts[counts > 0], self.count - part.count, self.min, self.max)
+
     def count_below(self, limit: int) -> int:
         return int(self.counts[self.values < limit].sum())
 
@@ -69,6 +82,10 @@ class Distributions:
         self._settle()
         start, stop = np.searchsorted(self._keys, [group << _GROUP_SHIFT, group + 1 << _GROUP_SHIFT])
         return _distribution(self._keys[start:stop], self._counts[start:stop], self._min[group], self._max[group])
+
+    def groups(self) -> list[int]:
+        """Those that have samples."""
+        return list(np.flatnonzero(self._min != _LARGEST).tolist())
 
     @property
     def all(self) -> Distribution:

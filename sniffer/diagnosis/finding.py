@@ -5,16 +5,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from sniffer.model.line import MILLISECOND
+from sniffer.model.line import MILLISECOND, SECOND
 from sniffer.model.records import Frame
 
 MOST_EXAMPLES = 5
+_FEW = 10
 
 
 class Severity(StrEnum):
     ERROR = "error"
     WARNING = "warning"
     INFO = "info"
+
+
+class Confidence(StrEnum):
+    SHOWN = "shown"  # the capture leaves no other reading
+    LIKELY = "likely"  # there is evidence for this cause, and none for another
+    POSSIBLE = "possible"  # the advice names the candidates, and the test that tells them apart
+
+
+SHOWN, LIKELY, POSSIBLE = Confidence
 
 
 @dataclass(slots=True)
@@ -26,6 +36,7 @@ class Finding:
     advice: str
     frames: Sequence[Frame]
     numbers: Mapping[str, int]  # the same numbers, for scripts
+    confidence: Confidence = SHOWN
     symptoms: list["Finding"] = field(default_factory=list)
 
     @property
@@ -52,20 +63,16 @@ class Sightings:
 
 
 def severity_of(count: int, total: int) -> Severity:
-    """For something that fails `count` times in `total`. Once, or once in a thousand, happens on any bus."""
-    if count < 2 or count * 1000 < total:
+    """For something that fails `count` times in `total`. Once in many, or in a thousand, happens on any bus."""
+    if (count < 2 and total > _FEW) or count * 1000 < total:
         return Severity.INFO
-    return Severity.ERROR if count >= 3 and count * 20 >= total else Severity.WARNING
+    return Severity.ERROR if (count >= 3 and count * 20 >= total) or count >= total else Severity.WARNING
 
 
 def share(count: int, total: int, what: str) -> str:
     """Such as "3 of 40 requests (7.5 %)"."""
     percent = 100 * count / max(total, count, 1)
     return f"{count} of {max(total, count)} {what} ({percent:.{0 if percent >= 10 else 1 if percent >= 0.1 else 3}f} %)"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def in_ms(duration: int) -> int:
@@ -79,6 +86,17 @@ def about(duration: int) -> int:
 
 def ms(duration: int) -> str:
     return f"{duration / MILLISECOND:.{0 if duration >= 10 * MILLISECOND else 1}f} ms"
+
+
+def span(duration: int) -> str:
+    """To two or three digits."""
+    if duration < SECOND:
+        return ms(duration)
+    return (
+        f"{duration / SECOND:.{1 if duration < 10 * SECOND else 0}f} s"
+        if duration < 300 * SECOND
+        else f"{duration / SECOND / 60:.0f} min"
+    )
 
 
 def round_setting(duration: int) -> int:

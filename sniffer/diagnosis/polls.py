@@ -25,6 +25,7 @@ class PollStats:
     polls: int = 0  # requests that are not retries
     answers: int = 0
     misses: int = 0
+    failures: int = 0  # missed or damaged
     refusals: Sightings = field(default_factory=Sightings)
     refusal_streak: int = 0
     longest_refusal_streak: int = 0
@@ -34,6 +35,7 @@ class Polls:
     def __init__(self) -> None:
         self._polls: list[PollStats] = []
         self._numbers: dict[bytes, int] = {}
+        self._crcs: set[bytes] = set()
         self.unlisted_requests = 0
         self.period = Distributions(UNLISTED + 1)
         self._last_start = np.full(UNLISTED + 1, NO_TIME)
@@ -41,8 +43,15 @@ class Polls:
     def __iter__(self) -> Iterator[PollStats]:
         return iter(self._polls)
 
+    def __len__(self) -> int:
+        return len(self._polls)
+
     def of_unit(self, unit: int) -> list[PollStats]:
         return [poll for poll in self._polls if poll.first.unit == unit]
+
+    def ends_in_request(self, garbage: bytes) -> bool:
+        """Does it end in the CRC of one of the polls? Then the master has sent into it."""
+        return garbage[-2:] in self._crcs
 
     @property
     def cycle_time(self) -> int | None:
@@ -59,6 +68,7 @@ class Polls:
         numbers = table.poll = column([self._number_of(request) for request in table.polls])[table.poll]
         requests, polls = counted(numbers), counted(numbers[table.tries == 0])
         answers, misses = counted(numbers[table.is_answered]), counted(numbers[table.is_missed])
+        failures = counted(numbers[table.is_failed])
         self.unlisted_requests += requests.pop(UNLISTED, 0)
         for number, count in requests.items():
             poll = self._polls[number]
@@ -66,6 +76,7 @@ class Polls:
             poll.polls += polls[number]
             poll.answers += answers[number]
             poll.misses += misses[number]
+            poll.failures += failures[number]
         self._add_refusals(table)
         self._add_periods(table)
 
@@ -73,6 +84,7 @@ class Polls:
         key = poll_key(request.data)
         if key not in self._numbers and len(self._polls) < MOST_POLLS:
             self._numbers[key] = len(self._polls)
+            self._crcs.add(request.data[-2:])
             self._polls.append(PollStats(len(self._polls), request))
         return self._numbers.get(key, UNLISTED)
 
@@ -92,7 +104,9 @@ class Polls:
         before = np.where(previous < 0, self._last_start[numbers], start[previous])
         is_unbroken = gaps == np.where(previous < 0, 0, gaps[previous])
         is_shown = (before != NO_TIME) & is_measured(start - before, table.error[first])
-        self.period.add(numbers, np.where(is_unbroken & is_shown, start - before, -1))
+        table.period = np.full(len(first), -1)
+        table.period[first] = np.where(is_unbroken & is_shown, start - before, -1)
+        self.period.add(table.poll, table.period)
         if table.rare.gaps:
             self._last_start.fill(NO_TIME)
         last = last[gaps[last] == len(table.rare.gaps)]

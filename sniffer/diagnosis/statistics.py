@@ -5,20 +5,23 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from sniffer.diagnosis.columns import NO_TIME, column, time_column
-from sniffer.diagnosis.damage import Damage
+from sniffer.diagnosis.contrast import Contrast
 from sniffer.diagnosis.distribution import Distributions
 from sniffer.diagnosis.finding import Sightings
 from sniffer.diagnosis.master import Master
 from sniffer.diagnosis.polls import Polls
-from sniffer.diagnosis.table import Outcome, Table
+from sniffer.diagnosis.table import Damage, Outcome, Table
 from sniffer.diagnosis.timeline import NO_UNIT, Timeline
 from sniffer.diagnosis.units import Units
+from sniffer.model.records import Frame
 
 
 class BusStats:
-    def __init__(self) -> None:
+    def __init__(self, *, is_network: bool = False) -> None:
+        self.is_network = is_network
         self.units, self.polls, self.timeline = Units(), Polls(), Timeline()
-        self.master = Master(self.units)
+        self.master, self.contrast = Master(self.units), Contrast(self.units, self.polls)
+        self._tail: dict[str, int] = {}
         self.notes = defaultdict[tuple[str, int], Sightings](Sightings)  # by code and unit
 
         self.start: int | None = None
@@ -32,6 +35,7 @@ class BusStats:
 
         self.bytes = self.intact = self.intact_bytes = self.noise_bytes = 0
         self.requests = self.broadcasts = 0
+        self.unpaired = Sightings()  # replies whose request was not heard before them
         self.echoes = Sightings()
         self.stray_values = Counter[int]()
         self.damaged = Sightings()  # every damaged frame
@@ -43,8 +47,10 @@ class BusStats:
         self._add_times(table)
         self._add_counts(table)
         self.polls.add(table)
+        table.follow(self._tail)
         self.units.add(table)
         self.master.add(table)
+        self.contrast.add(table)
         self._add_to_timeline(table)
 
     @property
@@ -58,6 +64,18 @@ class BusStats:
     @property
     def error(self) -> int:
         return self._time_errors[0].median
+
+    @property
+    def answers(self) -> int:
+        return sum(unit.answers for unit in self.units)
+
+    @property
+    def share_of_timeouts(self) -> float:
+        return min(1, self.master.time_lost / self.heard_for) if self.heard_for else 0
+
+    def noted(self, code: str) -> dict[int, Sightings]:
+        """By unit."""
+        return {unit: seen for (its, unit), seen in self.notes.items() if its == code}
 
     def damaged_events(self, kind: Damage) -> int:
         """Unlike `damage_kinds`, this counts a reply that broke into several records once."""
@@ -90,6 +108,7 @@ class BusStats:
         self.broadcasts += int(column([request.is_broadcast for request in table.polls])[table.poll].sum())
         self.gaps += len(rare.gaps)
         self.lost_bytes += sum(gap.lost_bytes or 0 for _, gap in rare.gaps)
+        self.unpaired.extend(rare.unpaired)
         self.echoes.extend(rare.echoes)
         self.stray_values.update(b"".join([frame.data for frame in rare.strays]))
         for damaged in rare.damaged:
@@ -100,11 +119,15 @@ class BusStats:
                 self.damaged_request_kinds[damaged.kind] += 1
         for frame in table.noted:
             for note in frame.notes:
-                self.notes[note.code, frame.asked_unit].add(frame)
+                self.notes[note.code, frame.asked_unit if note.unit is None else note.unit].add(frame)
 
     def _add_to_timeline(self, table: Table) -> None:
-        rare, shown = table.rare, table.is_answered | table.is_missed
-        marks = [(extra.frame, extra.frame.request, Outcome.LATE) for extra in rare.extra_replies if extra.is_late]
+        rare, shown = table.rare, (table.outcome != Outcome.NONE) & (table.outcome != Outcome.DAMAGED)
+        marks: list[tuple[Frame, Frame | None, Outcome]] = [
+            (extra.frame, extra.frame.request or extra.frame, Outcome.LATE)
+            for extra in rare.extra_replies
+            if extra.is_late
+        ]
         marks += [(damaged.frame, damaged.request, Outcome.DAMAGED) for damaged in rare.damaged if damaged.is_first]
         units = np.append(table.unit[shown], column([asked.data[0] if asked else NO_UNIT for _, asked, _ in marks]))
         times = np.append(table.reply_start[shown], time_column([frame.start for frame, _, _ in marks]))

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from sniffer.diagnosis.causes import CAUSES
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.finding import Finding, Severity
+from sniffer.diagnosis.network_advice import NETWORK_ADVICE
 from sniffer.diagnosis.statistics import BusStats
 from sniffer.diagnosis.table import Table
 from sniffer.diagnosis.tabulator import Tabulator
@@ -17,7 +18,7 @@ class Site:
 
     def __init__(self, name: str, *, is_network: bool = False) -> None:
         self.name, self.is_network = name, is_network
-        self.stats = BusStats()
+        self.stats = BusStats(is_network=is_network)
         self._causes: dict[type[Cause], Cause] = {}
         self._causes.update({cause: cause(self.stats, self._causes) for cause in CAUSES})
 
@@ -31,19 +32,27 @@ class Site:
         roots: list[tuple[Cause, Finding]] = []
         for cause in self._causes.values():
             for finding in cause.findings():
-                deeper = (root for its, root in roots if root.is_fault and its.explains(root, finding))
-                if root := next(deeper, None):
-                    root.symptoms.append(finding)
-                    root.severity = min(root.severity, finding.severity, key=list(Severity).index)
-                else:
+                deeper = (
+                    (its, root)
+                    for its, root in roots
+                    if (root.is_fault or its.is_excuse) and its.explains(root, finding)
+                )
+                if self.is_network:
+                    finding.advice = NETWORK_ADVICE.get(finding.code, finding.advice)
+                its, root = next(deeper, (cause, finding))
+                if root is finding:
                     roots.append((cause, finding))
+                else:
+                    root.symptoms.append(finding)
+                    if not its.is_excuse:
+                        root.severity = min(root.severity, finding.severity, key=list(Severity).index)
         return sorted((root for _, root in roots), key=lambda root: list(Severity).index(root.severity))
 
     def is_healthy(self, findings: list[Finding]) -> bool | None:
-        """None where too little was heard to say."""
+        """None where no transaction was heard whole."""
         if any(finding.is_fault for finding in findings):
             return False
-        return True if any(unit.answers for unit in self.stats.units) else None
+        return True if self.stats.answers or self.stats.broadcasts > 1 else None
 
 
 class Survey:

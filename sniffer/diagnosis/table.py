@@ -4,15 +4,15 @@ What is rare, or belongs to no transaction, stays an object beside the columns. 
 """
 
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from operator import eq
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from dissectors.modbus.access import poll_key
+from dissectors.modbus.access import is_plain_read, poll_key, write_span
+from dissectors.modbus.matching import REQUEST
 from sniffer.diagnosis.columns import NO_TIME, Column, Mask, column, time_column
-from sniffer.diagnosis.damage import Damage
 from sniffer.model.events import Gap
 from sniffer.model.line import is_measured
 from sniffer.model.records import Frame
@@ -25,8 +25,16 @@ class Outcome(IntEnum):
     ANSWERED = 1
     REFUSED = 2
     LATE = 3  # of no row: one that is answered late stays missed, and the reply is an `ExtraReply`
-    DAMAGED = 4
-    MISSED = 5
+    REJECTED = 4  # the reply has a right CRC, but a standard master would drop it
+    DAMAGED = 5
+    MISSED = 6
+
+
+class Damage(Enum):
+    LOST_END = auto()  # right up to where it stops
+    ONE_BIT = auto()  # interference
+    MENDED = auto()  # another mend says what happened
+    GARBLED = auto()  # two drivers at once, wrong settings, or heavy interference
 
 
 @dataclass(slots=True)
@@ -41,8 +49,13 @@ class Row:
     outcome: int = 0
     reply: Frame | None = None  # intact, and in time
     after_misses: tuple[int, ...] = ()  # for a miss: the units whose late reply could have run into the request
-    following: Frame | None = None  # what the master sent after a miss
+    heard: tuple[Frame, ...] = ()  # the damage or noise that came in the place of its reply
+    following: Frame | None = None  # what the master sent after a failure
     wait: int = -1  # until that, where the times show it
+
+    @property
+    def garbage(self) -> bytes:
+        return b"".join([frame.data for frame in self.heard])
 
 
 class Damaged(NamedTuple):
@@ -58,7 +71,8 @@ class ExtraReply(NamedTuple):
     """One that came after its transaction had ended."""
 
     frame: Frame
-    is_late: bool  # else it is a second reply
+    unit: int
+    is_late: bool  # else it is a second reply, which may have run into other traffic
     rows_before: int
 
 
@@ -68,11 +82,15 @@ class Rare:
     unframed: list[Frame] = field(default_factory=list)  # all that is not intact, also at the capture's edges
     strays: list[Frame] = field(default_factory=list)  # a byte or a few, as a floating line makes
     noise: list[Frame] = field(default_factory=list)  # other than strays
+    trailing: list[tuple[Frame, Frame]] = field(default_factory=list)  # a frame, and the noise straight after it
     echoes: list[Frame] = field(default_factory=list)
     extra_replies: list[ExtraReply] = field(default_factory=list)
     unpaired: list[Frame] = field(default_factory=list)  # replies whose request was not heard before them
     gaps: list[tuple[int, Gap]] = field(default_factory=list)  # each with the number of rows before it
     resumed: list[tuple[Frame, Frame]] = field(default_factory=list)  # the frames on either side of a gap
+
+
+_CARRIED = ("unit", "poll", "outcome", "end", "pause")
 
 
 class Wire:
@@ -118,6 +136,7 @@ class Table:
         self.outcome = of_rows("outcome", Outcome.ANSWERED)
         self.is_answered: Mask = (self.outcome == Outcome.ANSWERED) | (self.outcome == Outcome.REFUSED)
         self.is_missed: Mask = self.outcome == Outcome.MISSED
+        self.is_failed: Mask = self.outcome >= Outcome.DAMAGED
         self.end = end[request]  # of the request, or of its echo
         self.end[places] = end[request[places] + 2]
 
@@ -131,12 +150,43 @@ class Table:
         self.is_copy: Mask = self.is_answered & np.fromiter(map(eq, asked, [r.data for r in replies]), bool, len(asked))
         self.devices = {data[0]: reply.profile.id for data, reply in zip(asked, replies, strict=True) if reply.profile}
 
+        numbers = {data: number for number, data in enumerate(dict.fromkeys(asked))}
+        self._asked, self._distinct = column([numbers[data] for data in asked]), list(numbers)
         keys: dict[bytes, int] = {}
-        numbers = {data: keys.setdefault(poll_key(data), len(keys)) for data in dict.fromkeys(asked)}
         # `poll` counts through `polls` here. The statistics then number it through the whole capture.
-        self.poll = column([numbers[data] for data in asked])
+        self.poll = column([keys.setdefault(poll_key(data), len(keys)) for data in numbers])[self._asked]
         self.polls = [frames[at] for at in request[np.unique(self.poll, return_index=True)[1]].tolist()]
         self.unit: Column = column([first.data[0] for first in self.polls])[self.poll]
+        self.is_read: Mask = column([is_plain_read(first.data) for first in self.polls])[self.poll] > 0
+        self.is_write: Mask = column([write_span(first.data) is not None for first in self.polls])[self.poll] > 0
+        self.period = self.pause  # since the same poll's last first try; `Polls` fills it in
+        self._tail: dict[str, int] = {}
+
+    def follow(self, tail: dict[str, int]) -> None:
+        """`tail` has the last row of the table before, and gets this one's."""
+        self._tail = tail.copy()
+        if len(self.n):
+            tail.update({name: int(getattr(self, name)[-1]) for name in _CARRIED})
+        if self.rare.gaps and self.rare.gaps[-1][0] == len(self.n):
+            tail.clear()
+
+    def before(self, name: str) -> Column:
+        """That column, for the row before each. It means something only where `is_unbroken`."""
+        return np.append(self._tail.get(name, -1), getattr(self, name))[:-1]
+
+    @property
+    def is_unbroken(self) -> Mask:
+        """There is a row before, and no gap since."""
+        is_unbroken: Mask = np.diff(self.gaps_before, prepend=0 if self._tail else -1) == 0
+        return is_unbroken
+
+    def request(self, at: int) -> Frame:
+        """Made again from the columns, for evidence."""
+        start, end = (None if time == NO_TIME else int(time) for time in (self.start[at], self.end[at]))
+        return Frame(int(self.n[at]), REQUEST, self._distinct[self._asked[at]], start, end, int(self.error[at]))
+
+    def requests(self, chosen: Mask, most: int) -> list[Frame]:
+        return [self.request(at) for at in np.flatnonzero(chosen)[:most].tolist()]
 
     def rows(self, chosen: Mask) -> list[Row]:
         """Only for rows that were not simply answered."""

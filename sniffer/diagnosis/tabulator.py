@@ -3,6 +3,7 @@
 A row is complete once its reply is in. One without a reply stays open until the master's next frame shows the wait.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import groupby
 from typing import cast
@@ -11,18 +12,24 @@ from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE
 from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
 from sniffer.bus.pairing.modbus_tcp import MOST_WAITING
 from sniffer.diagnosis.columns import since
-from sniffer.diagnosis.damage import Damage, classify
-from sniffer.diagnosis.table import Damaged, ExtraReply, Outcome, Rare, Row, Table
+from sniffer.diagnosis.table import Damage, Damaged, ExtraReply, Outcome, Rare, Row, Table
 from sniffer.model.events import Bus, Gap
+from sniffer.model.line import MILLISECOND
 from sniffer.model.records import Frame, NoResponse, Record, bus_of
 
 MOST_SITES = 256
 _MOST_BUSES = 1024
 _BATCH = 12_000  # records
 # A late reply can run into other traffic for this many of the master's waits, or frames where there are no times.
-_AFTERMATH_WAITS = 3
-_AFTERMATH_FRAMES = 6
-_NONE, _ANSWERED, _REFUSED, _, _DAMAGED, _MISSED = map(int, Outcome)  # Python 3.11 is slow to look up a member
+AFTERMATH_WAITS = 3
+AFTERMATH_FRAMES = 6
+_RECENT = 6  # frames, among which a second device's reply is expected
+_MOST_PIECES = 8
+_PASTED = 20  # frames
+_TOUCHING = 5 * MILLISECOND
+REJECTED_NOTES = ("other-unit", "reply-mismatch", "wide-byte-count", "malformed")
+_DAMAGE = {"truncated-reply": Damage.LOST_END, "flipped-bit": Damage.ONE_BIT, "same-garbage": Damage.GARBLED}
+_NONE, _ANSWERED, _REFUSED, _, _REJECTED, _DAMAGED, _MISSED = map(int, Outcome)  # Python 3.11 is slow to look one up
 
 
 class Tabulator:
@@ -49,7 +56,9 @@ class Tabulator:
         return [table for sheet in self._sheets.values() for table in sheet.take()]
 
     def finish(self) -> list[Table]:
-        self._follow(self._held, has_buses=True)
+        for frame in cast(list[Frame], self._held):
+            if follower := self._follower_of(frame.bus):
+                follower.add_last(frame)
         self._held = []
         for follower in self._followers.values():
             follower.close_all()
@@ -99,6 +108,7 @@ class _Follower:
         self._previous: Frame | None = None
         self._before_gap: Frame | None = None
         self._spoken: Frame | None = None  # the latest that is not noise
+        self._recent: deque[Frame] = deque(maxlen=_RECENT)
         self._is_after_stray = False
         self._misses: dict[int, Row] = {}  # by unit, while its late reply could still come
 
@@ -118,12 +128,23 @@ class _Follower:
                 while (
                     at < last and type(reply := records[at + 1]) is Frame and (request := reply.request) is records[at]
                 ):
-                    if reply.kind is not RESPONSE or request.retry_of or reply.data[1] != request.data[1]:
+                    if (
+                        reply.kind is not RESPONSE
+                        or request.retry_of
+                        or reply.notes
+                        or reply.data[1] != request.data[1]
+                    ):
                         break
                     at += 2
                 rows += range(len(frames), len(frames) + at - first, 2)
                 frames += cast(list[Frame], records[first:at])
                 self._previous = self._spoken = frames[-1]
+                self._recent += cast(list[Frame], records[max(first, at - _RECENT) : at])
+
+    def add_last(self, frame: Frame) -> None:
+        """A long capture may well end in the middle of a frame. A short one is pasted for the sake of its damage."""
+        is_cut_off = not frame.notes or frame.notes[-1].code.startswith("truncated")
+        self._add_frame(frame, is_before_gap=is_cut_off and frame.n > _PASTED)
 
     def _add(self, record: Record, is_before_gap: bool) -> None:
         if isinstance(record, NoResponse):
@@ -153,6 +174,7 @@ class _Follower:
             if self._previous and not is_before_gap:
                 (self._add_noise if kind is NOISE else self._add_damaged)(frame)
         self._previous = frame
+        self._recent.append(frame)
         if kind is not NOISE:
             self._spoken, self._is_after_stray = frame, False
 
@@ -170,6 +192,7 @@ class _Follower:
         self._before_gap = self._previous or self._before_gap
         self._latest = self._previous = self._spoken = None
         self._misses.clear()
+        self._recent.clear()
 
     def _add_request(self, frame: Frame) -> None:
         if self._open and not self._overlaps:
@@ -184,22 +207,38 @@ class _Follower:
 
     def _end_wait(self, following: Frame) -> None:
         row = self._latest
-        if row and row.outcome == _MISSED and row.following is None and row.request in self._open:
-            row.following, row.wait = following, since(row.last.end, following)
-            self._misses[row.request.data[0]] = row
+        if row and row.following is None and row.request in self._open:
+            if row.outcome == _MISSED or (row.outcome == _DAMAGED and following.kind is REQUEST):
+                row.following, row.wait = following, since(row.last.end, following)
+            if row.outcome == _MISSED:
+                self._misses[row.request.data[0]] = row
 
     def _add_response(self, frame: Frame) -> None:
         row, sheet = self._open.get(frame.request), self._sheet
         # A slow reply shows that it was rtusniff that had given up, and not the master.
         if row and (row.outcome != _MISSED or frame.has_note("slow-reply")):
-            row.reply = frame
-            row.outcome = _ANSWERED if frame.exception is None else _REFUSED
-            sheet.rows.append(self._open.pop(frame.request))
-        elif frame.request is None:
+            row.reply, row.outcome = frame, _ANSWERED if frame.exception is None else _REFUSED
+            if any(note.code in REJECTED_NOTES for note in frame.notes):
+                row.outcome = _REJECTED
+            self._close(row)
+        elif frame.request or self._comes_again(frame):
+            # After a miss, a second reply shows that one of the two was late.
+            is_second = frame.request is None or frame.has_note("second-reply")
+            is_late = not is_second or frame.asked_unit in self._recent_misses(frame)
+            sheet.rare.extra_replies.append(ExtraReply(frame, frame.asked_unit, is_late, len(sheet.rows)))
+        else:
             sheet.rare.unpaired.append(frame)
-        else:  # after a miss, a second reply shows that one of the two was late
-            is_second = frame.has_note("second-reply") and frame.request.data[0] not in self._recent_misses(frame)
-            sheet.rare.extra_replies.append(ExtraReply(frame, not is_second, len(sheet.rows)))
+
+    def _comes_again(self, frame: Frame) -> bool:
+        """Does it begin like a reply that has just been given? Not if damage since then may be its own request."""
+        for earlier in reversed(self._recent):
+            if not earlier.is_intact and len(earlier.data) > MAX_STRAYS:
+                break
+            if earlier.kind is RESPONSE and earlier.request and earlier.data[:3] == frame.data[:3]:
+                return not self._overlaps and earlier.data[2:] != earlier.request.data[2:]
+            if earlier.kind is REQUEST and earlier.data[0] == frame.data[0]:
+                break
+        return False
 
     def _add_miss(self, request: Frame) -> None:
         if row := self._open.get(request):
@@ -208,35 +247,42 @@ class _Follower:
                 self._close(row)
 
     def _add_damaged(self, frame: Frame) -> None:
-        request, row = frame.request, self._open.get(frame.request)
-        kind = classify(frame.data, request.data if request else None)
+        request, row, sheet = frame.request, self._open.get(frame.request), self._sheet
+        kind = _DAMAGE.get(frame.notes[-1].code, Damage.MENDED) if frame.notes else Damage.GARBLED
         self._end_wait(frame)
         misses = tuple(miss.request for miss in self._recent_misses(frame).values()) if kind is Damage.GARBLED else ()
         if row is None:
             damaged = Damaged(frame, kind, None, True, -1, misses)
         else:
             damaged = Damaged(frame, kind, request, row.outcome == _NONE, since(row.last.end, frame), misses)
-            row.outcome = row.outcome or _DAMAGED
-        self._sheet.rare.damaged.append(damaged)
+            row.outcome, row.heard = row.outcome or _DAMAGED, (*row.heard[: _MOST_PIECES - 1], frame)
+        sheet.rare.damaged.append(damaged)
+        if kind is Damage.GARBLED and frame.data[0] not in self._misses and self._comes_again(frame):
+            sheet.rare.extra_replies.append(ExtraReply(frame, frame.data[0], False, len(sheet.rows)))
 
     def _add_noise(self, frame: Frame) -> None:
-        data, previous, rare = frame.data, self._previous, self._sheet.rare
+        data, previous, rare, row = frame.data, self._previous, self._sheet.rare, self._latest
+        assert previous
+        if previous.is_intact and since(previous.end, frame) <= _TOUCHING + 2 * frame.error:
+            rare.trailing.append((previous, frame))
         is_glitch = len(data) <= 2 * MAX_STRAYS and GLITCH_BYTES.issuperset(data)
         if len(data) > 1 and not is_glitch:
             rare.noise.append(frame)
-        elif previous and (previous.kind is not CORRUPT or is_glitch):
+            if row and row.request in self._open and row.outcome != _MISSED:
+                row.heard = (*row.heard[: _MOST_PIECES - 1], frame)
+        elif previous.kind is not CORRUPT or is_glitch:
             rare.strays.append(frame)
             self._is_after_stray = True
-            if row := self._open.get(previous):
+            if row and row.request is previous:
                 row.has_stray = True
 
     def _recent_misses(self, frame: Frame) -> dict[int, Row]:
         for unit, miss in list(self._misses.items()):
             delay = since(miss.request.end, frame)
             if (
-                frame.n - miss.request.n > _AFTERMATH_FRAMES
+                frame.n - miss.request.n > AFTERMATH_FRAMES
                 if delay < 0 or miss.wait < 0
-                else delay > _AFTERMATH_WAITS * miss.wait
+                else delay > AFTERMATH_WAITS * miss.wait
             ):
                 del self._misses[unit]
         return self._misses

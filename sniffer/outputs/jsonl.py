@@ -172,7 +172,10 @@ def _without_bus(record: Record) -> _Object:
     if values := record.values():
         item["values"] = [_value(value) for value in values]
     if record.notes:
-        item["notes"] = [{"code": note.code, "text": note.text} for note in record.notes]
+        item["notes"] = [
+            {"code": code, "text": text, **({"start": marked.start, "end": marked.stop} if marked else {})}
+            for code, text, marked, _ in record.notes
+        ]
     return item
 
 

@@ -82,11 +82,12 @@ def headline(record: Record) -> str:
         return f"{record.text} (at frame {record.frame})".lstrip()
     request = record.request
     if record.kind is NOISE:
-        return record.data.hex(" ")
+        return marked_hex(record)
     if record.kind is CORRUPT:
         crcs = record.bad_crc
         fault = f"CRC is {crcs[0].hex(' ')}, should be {crcs[1].hex(' ')}" if crcs else "too short for a frame"
-        return f"{fault}{f' (reply to {request.n})' if request else ''}: {record.data.hex(' ')}"
+        fault = "its last 00 is missing" if crcs and crcs[0] == crcs[1] else fault
+        return f"{fault}{f' (reply to {request.n})' if request else ''}: {marked_hex(record)}"
     if record.kind is ECHO:
         return f"echo of {request.n}" if request else "echo"
     if record.kind is RESPONSE:
@@ -96,6 +97,15 @@ def headline(record: Record) -> str:
     if record.is_broadcast:
         text = f"broadcast: {text}"
     return text if record.retry_of is None else f"{text} (retry of {record.retry_of})"
+
+
+def marked_hex(frame: Frame) -> str:
+    """With brackets around the bytes that a mend concerns."""
+    data, marked = frame.data, next((note.marked for note in frame.notes if note.marked), None)
+    if marked is None:
+        return data.hex(" ")
+    before, within, after = data[: marked.start], data[marked.start : marked.stop], data[marked.stop :]
+    return f"{before.hex(' ')} [{within.hex(' ')}] {after.hex(' ')}".strip()
 
 
 def value_texts(values: list[Value]) -> Iterator[str]:

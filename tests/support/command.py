@@ -13,6 +13,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.forked import run_forked
+
 RTUSNIFF = shutil.which("rtusniff", path=sysconfig.get_path("scripts"))
 CAPTURES = Path(__file__).parents[2] / "captures"
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs ptys and POSIX signals")
@@ -20,10 +22,14 @@ _PATIENCE_S = 30
 
 
 def rtusniff(*arguments, stdin=b"", **options):
-    environment = {**os.environ, "PYTHONUTF8": "1", **options.pop("env", {})}
-    result = subprocess.run(
-        [RTUSNIFF, *map(str, arguments)], input=stdin, capture_output=True, timeout=60, env=environment, **options
-    )
+    """With options for the process, it is the installed command itself. Else a fork of it, which starts far sooner."""
+    arguments = [str(argument) for argument in arguments]
+    if options or sys.platform != "linux":
+        environment = {**os.environ, "PYTHONUTF8": "1", **options.pop("env", {})}
+        command = [RTUSNIFF, *arguments]
+        result = subprocess.run(command, input=stdin, capture_output=True, timeout=60, env=environment, **options)
+    else:
+        result = run_forked(arguments, stdin)
     result.text, result.messages = result.stdout.decode(errors="replace"), result.stderr.decode().splitlines()
     return result
 

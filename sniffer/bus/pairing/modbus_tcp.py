@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
-from dissectors.modbus.matching import Kind, answers
+from dissectors.modbus.matching import Kind, answers, asked
 from dissectors.notes import Note
 from sniffer.bus.pairing.conversation import delay_of
 from sniffer.bus.pairing.pairer import FIRST_WAIT
@@ -75,6 +75,7 @@ class ModbusTcpPairer:
                 frame.retry_of = earlier.n if earlier.data == frame.data else None
         if len(self._waiting) >= MOST_WAITING:
             self._give_up(self._waiting[0], out)
+        frame.notes += asked(frame.data).notes
         self._waiting.append(frame)
 
     def _give_up(self, request: Frame, out: list[Record]) -> None:
@@ -90,6 +91,9 @@ class ModbusTcpPairer:
         fitting = [r for r in same_id if answers(r.data[:1] + frame.data[1:], r.data)]
         request = next(iter(fitting or [r for r in same_id if r in self._waiting]), None)
         if request is None:
+            if rival := next((r for r in reversed(self._waiting) if answers(frame.data, r.data)), None):
+                text = f"it fits request {rival.n}, but has id {frame.transaction_id} and not {rival.transaction_id}"
+                frame.notes += (Note("transaction-id-mismatch", text, range(2)),)
             return
         frame.request, self._latest_answered = request, max(self._latest_answered, request.n)
         (self._waiting if request in self._waiting else self._overdue).remove(request)

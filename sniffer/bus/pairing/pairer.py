@@ -14,6 +14,7 @@ from dissectors.modbus.functions import BROADCAST, has_wide_count
 from dissectors.modbus.matching import (
     CORRUPT,
     ECHO,
+    MALFORMED,
     NOISE,
     REQUEST,
     RESPONSE,
@@ -23,12 +24,14 @@ from dissectors.modbus.matching import (
     is_near_copy,
     resembles_reply,
 )
+from dissectors.modbus.repair import MEND_CODES
 from dissectors.notes import Note
 from sniffer.bus.framing.exact import VIOLATIONS
 from sniffer.bus.pairing.conversation import Conversation, Exchange, delay_of
 from sniffer.bus.pairing.direction import direction_of
 from sniffer.bus.pairing.habits import Habits
 from sniffer.bus.pairing.hindsight import learn
+from sniffer.bus.pairing.mending import Mender
 from sniffer.model.events import ONLY_BUS, Bus, Cut, Gap
 from sniffer.model.line import SECOND, Line
 from sniffer.model.records import Frame, NoResponse, Record
@@ -37,12 +40,12 @@ FIRST_WAIT = 5 * SECOND
 LONGEST_WAIT = 60 * SECOND  # on a bus that has shown slower replies
 # A reply under another address is believed after it has been seen this often in a row.
 _ALIAS_SIGHTINGS = 3
+_MENDED_REPLY = ("reply-start-lost", "stray-byte", "distorted-echo")
 # The notes that the bus itself earns. All others come from a unit's profile.
 NOTE_CODES = frozenset(
     {"late-reply", "second-reply", "reply-mismatch", "other-unit", "broadcast-answered", "wide-byte-count"}
-    | {"malformed", "crc-swapped", "slow-reply", *VIOLATIONS}
+    | {"malformed", "slow-reply", "invalid-request", "transaction-id-mismatch", *MEND_CODES, *VIOLATIONS}
 )
-_MALFORMED = Note("malformed", "the CRC is right, but the length is wrong for this function")
 
 
 class Pairer:
@@ -52,6 +55,7 @@ class Pairer:
         self.count = 0
         self._patience = FIRST_WAIT
         self._talk = Conversation()
+        self._mender = Mender()
         self._aliases: dict[int, tuple[int, int]] = {}  # polled unit: (answering unit, sightings)
 
     def add(self, cuts: Sequence[Cut], out: list[Record]) -> None:
@@ -83,8 +87,8 @@ class Pairer:
                     self._add_response(frame)
             elif kind is ECHO:
                 self._add_echo(frame)
-            elif kind is CORRUPT:
-                self._add_corrupt(frame, out)
+            else:
+                self._add_unframed(frame, out)
             if n == 1:
                 talk.began_mid_frame = not frame.is_intact
             if kind is not NOISE:
@@ -135,8 +139,8 @@ class Pairer:
             if ended.is_open:
                 self._give_up(ended, out)
             started.before, ended.before = ended, None
-        if started.asked.is_malformed:
-            frame.notes += (_MALFORMED,)
+        if started.asked.notes:
+            frame.notes += started.asked.notes
         talk.exchange = started
 
     def _give_up(self, exchange: Exchange, out: list[Record]) -> None:
@@ -172,7 +176,7 @@ class Pairer:
         if frame.request and has_wide_count(data, frame.request.data):
             frame.notes += (Note("wide-byte-count", "the byte count is sent as two bytes"),)
         elif is_malformed(data):
-            frame.notes += (_MALFORMED,)
+            frame.notes += (MALFORMED,)
 
     def _pair(self, frame: Frame, exchange: Exchange) -> None:
         request = frame.request = exchange.request
@@ -247,12 +251,14 @@ class Pairer:
             return Note("other-unit", f"unit {request[0]} is answered as unit {reply[0]}") if has_sides else None
         return Note("other-unit", f"unit {request[0]} keeps being answered as unit {reply[0]}")
 
-    def _add_corrupt(self, frame: Frame, out: list[Record]) -> None:
-        if (crcs := frame.bad_crc) and crcs[0] == crcs[1][::-1]:
-            frame.notes += (Note("crc-swapped", "the CRC is right, but its bytes are in the wrong order"),)
+    def _add_unframed(self, frame: Frame, out: list[Record]) -> None:
         exchange = self._talk.exchange
-        if exchange is None or not exchange.is_open or not exchange.asked.expects_reply:
-            return
+        is_due = exchange is not None and exchange.is_open and exchange.asked.expects_reply
+        self._mender.add(frame, exchange.request if exchange and is_due else None)
+        if exchange and is_due and frame.kind is CORRUPT:
+            self._add_corrupt(frame, exchange, out)
+
+    def _add_corrupt(self, frame: Frame, exchange: Exchange, out: list[Record]) -> None:
         if (
             self._talk.habits.echo_streak
             and self._talk.previous is exchange.request
@@ -261,7 +267,7 @@ class Pairer:
             exchange.is_echoed, exchange.last_end = True, frame.end
             return
         if frame.start is None:
-            is_reply = resembles_reply(frame.data, exchange.request.data)
+            is_reply = resembles_reply(frame.data, exchange.request.data) or any(map(frame.has_note, _MENDED_REPLY))
         else:
             is_reply = self._talk.is_in_time(frame, exchange)
         if is_reply:

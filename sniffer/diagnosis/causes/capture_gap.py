@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from sniffer.diagnosis.causes.cause import Cause
-from sniffer.diagnosis.finding import Finding, Severity, plural
+from sniffer.diagnosis.finding import Finding, Severity
+from sniffer.model.plural import plural
 
 
 class CaptureGap(Cause):

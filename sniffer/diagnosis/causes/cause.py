@@ -5,13 +5,15 @@ from typing import TypeVar, cast
 
 from sniffer.diagnosis.finding import Finding
 from sniffer.diagnosis.statistics import BusStats
-from sniffer.diagnosis.table import Table
+from sniffer.diagnosis.table import Damage, Table
 
 _Other = TypeVar("_Other", bound="Cause")
 
 
 class Cause:
     """One instance watches one site."""
+
+    is_excuse = False  # what it explains is no fault, and does not make it graver
 
     def __init__(self, stats: BusStats, causes: Mapping[type["Cause"], "Cause"]) -> None:
         self.stats, self._causes = stats, causes
@@ -33,3 +35,28 @@ class Cause:
 
     def other(self, cause: type[_Other]) -> _Other:
         return cast(_Other, self._causes[cause])
+
+
+# What a unit's failed transactions look like, whatever their cause.
+_FAILURES = frozenset(
+    {"silent-unit", "intermittent-unit", "garbled-reply", "truncated-reply", "reply-start-lost", "unit-line-settings"}
+    | {"polled-too-soon", "deaf-after-write", "one-request-fails", "periodic-outage"}
+)
+
+
+class UnitCause(Cause):
+    """The cause of so many of one unit's failures as its finding's number `failed` says."""
+
+    spoils_others = False  # its bytes run into other units' transactions
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        stats, failed = self.stats, own.numbers["failed"]
+        if other.unit is not None:
+            if other.unit == own.unit and other.code in _FAILURES:
+                return failed + 2 >= 0.5 * stats.units[other.unit].failed
+            return other.unit == own.unit and other.code in ("reply-ignored", "master-stalled")
+        if other.code == "noisy-line":  # a damaged reply may break in two
+            elsewhere = sum(unit.damaged.count for unit in stats.units if unit.unit != own.unit)
+            is_own = other.numbers["damaged"] <= 2 * failed and (self.spoils_others or elsewhere <= 1 + failed // 20)
+            return is_own and stats.damage_kinds[Damage.ONE_BIT] <= 1 + failed // 10
+        return other.code == "other-traffic" or (other.code == "idle-glitch" and other.numbers["strays"] <= failed)

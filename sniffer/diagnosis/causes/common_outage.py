@@ -1,4 +1,4 @@
-"""When most units stop answering together, the cause is what they share."""
+"""When several units stop answering together, the cause is what they share."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ class CommonOutage(Cause):
             max(outages, key=lambda outage: outage.polls) for unit in answering if (outages := unit.all_outages())
         ]
         widest = max(longest, key=lambda outage: len(self._out_with(outage.first, outage.last)), default=None)
-        if widest and (count := len(self._out_with(widest.first, widest.last))) >= max(2, 2 * len(answering) / 3):
+        if widest and (count := len(self._out_with(widest.first, widest.last))) >= 2:
             text = f"{count} of {len(answering)} units stop answering together, {widest.in_words()}."
             advice = (
                 "Look at what they share: their supply, the cable between them and the master, a repeater, or one "
@@ -28,6 +28,12 @@ class CommonOutage(Cause):
         return other.code == "intermittent-unit" and other.unit in self._out_with(*own.frames)
 
     def _out_with(self, first: Frame, last: Frame) -> set[int]:
-        middle = (first.n + last.n) // 2
-        answering = (unit for unit in self.stats.units if unit.answers)
-        return {unit.unit for unit in answering for out in unit.all_outages() if out.first.n <= middle <= out.last.n}
+        """The units with an outage that is mostly the same stretch."""
+        return {
+            unit.unit
+            for unit in self.stats.units
+            for out in unit.all_outages()
+            if unit.answers
+            and min(last.n, out.last.n) - max(first.n, out.first.n)
+            >= 0.5 * (max(last.n, out.last.n) - min(first.n, out.first.n))
+        }

@@ -3,26 +3,38 @@
 from collections.abc import Iterator
 
 from sniffer.diagnosis.causes.cause import Cause
-from sniffer.diagnosis.finding import Finding, Severity, share
+from sniffer.diagnosis.finding import LIKELY, SHOWN, Finding, Severity, share
 
+_DAMAGE = ("garbled-reply", "unit-line-settings", "noisy-line", "late-reply", "duplicate-address", "truncated-reply")
 _ECHOES_MISREAD = 3  # until the echo is known, the first few pass for retries or replies
 
 
 class Echo(Cause):
     def findings(self) -> Iterator[Finding]:
-        echoes, requests = self.stats.echoes, self.stats.requests
-        if count := echoes.count:
-            text = f"{share(count, requests, 'requests')} come back at once."
+        distorted, requests = self.stats.noted("distorted-echo").values(), self.stats.requests
+        count = self.stats.echoes.count + (spoilt := sum(seen.count for seen in distorted))
+        if count and (self.stats.echoes or 2 * spoilt >= self.stats.damaged.count):
+            text = f"{share(count, requests, 'requests')} come back at once" + f", {spoilt} of them distorted" * bool(
+                spoilt
+            )
             advice = (
                 "A converter or repeater sends what it hears, or the capture holds both what the master sent and what "
                 "its own adapter heard. Turn the echo off (often a jumper), or set the master to expect it."
             )
-            severity = Severity.WARNING if count >= 3 and count * 20 >= requests else Severity.INFO
+            severity = Severity.WARNING if count >= min(3, requests) and count * 20 >= requests else Severity.INFO
+            frames, numbers = (
+                self.stats.echoes.examples or next(iter(distorted)).examples,
+                {"requests": requests, "echoes": count},
+            )
             yield Finding(
-                "echo", severity, None, text, advice, echoes.examples, {"requests": requests, "echoes": count}
+                "echo", severity, None, text + ".", advice, frames, numbers, SHOWN if self.stats.echoes else LIKELY
             )
 
     def explains(self, own: Finding, other: Finding) -> bool:
-        return (
-            other.code == "intermittent-unit" and sum(unit.misses.count for unit in self.stats.units) <= _ECHOES_MISREAD
-        )
+        if other.code in _DAMAGE:
+            # A master that takes the echo for a bad reply sends again, into the real one.
+            spoilt = [row.garbage for unit in self.stats.units for row in unit.spoilt]
+            is_run_into = 4 * sum(map(self.stats.polls.ends_in_request, spoilt)) > len(spoilt)
+            return is_run_into or (not self.stats.echoes and other.code != "late-reply")
+        is_few = sum(unit.misses.count for unit in self.stats.units) <= _ECHOES_MISREAD
+        return other.code == "reply-ignored" or (other.code == "intermittent-unit" and is_few)

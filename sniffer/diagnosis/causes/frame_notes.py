@@ -5,9 +5,17 @@ from collections.abc import Iterator
 from dissectors.modbus.functions import BROADCAST
 from dissectors.notes import WRONG_BASE
 from sniffer.diagnosis.causes.cause import Cause
-from sniffer.diagnosis.finding import Finding, Severity, plural
+from sniffer.diagnosis.finding import Finding, Severity
+from sniffer.model.plural import plural
 
-_REFUSABLE = ("read-too-long", "unsupported-function", "unmapped-address", "read-only", "out-of-range")
+_REFUSABLE = (
+    "invalid-request",
+    "read-too-long",
+    "unsupported-function",
+    "unmapped-address",
+    "read-only",
+    "out-of-range",
+)
 _ADVICE = {
     "read-too-long": (Severity.WARNING, "Lower the master's largest block size for this unit."),
     "unsupported-function": (Severity.WARNING, "Set the master to use a function that the device has."),
@@ -19,11 +27,6 @@ _ADVICE = {
     "broadcast-unsupported": (Severity.WARNING, "If the write is meant for that unit too, send it to its own address."),
     "stale-data": (Severity.WARNING, "Check the module's own link, and have the master test the status bits."),
     "device-mismatch": (Severity.WARNING, "Leave --device out for this unit, or correct it."),
-    "crc-swapped": (Severity.WARNING, "The sender must put the CRC's low byte first."),
-    "pause-in-frame": (
-        Severity.WARNING,
-        "A strict receiver drops such a frame. The sender must put each frame out in one go.",
-    ),
     "short-gap": (
         Severity.INFO,
         "A strict receiver joins the two frames. If units miss requests, lengthen the sender's pause.",
@@ -31,21 +34,19 @@ _ADVICE = {
     "ambiguous-firmware": (Severity.INFO, "Read the firmware off the device, and give its profile with --device."),
     "partial-value": (Severity.INFO, "Read all of the value's registers in one request."),
     "profile-suggestion": (Severity.INFO, "Check the device's label before you rely on it."),
-    "reply-mismatch": (
+    "invalid-request": (Severity.WARNING, "Correct the request in the master; a standard unit refuses or drops it."),
+    "broadcast-answered": (
         Severity.INFO,
-        "The unit's firmware is at fault, or this is a late reply to an earlier request.",
+        "Give the unit an address. If these are copies, the master may be sending each broadcast twice.",
     ),
-    "other-unit": (Severity.INFO, "A standard master will drop these replies."),
-    "wide-byte-count": (Severity.INFO, "A standard master will drop these replies."),
-    "broadcast-answered": (Severity.INFO, "This works only while one unit does it. Give the unit an address."),
-    "malformed": (Severity.INFO, "A standard device will drop these frames."),
+    "malformed": (Severity.WARNING, "A standard device will drop these frames."),
 }
 
 
 class FrameNotes(Cause):
     def findings(self) -> Iterator[Finding]:
         for (code, unit), seen in self.stats.notes.items():
-            if code not in _ADVICE:
+            if code not in _ADVICE or (code == "malformed" and self.stats.units[unit].rejected):
                 continue
             severity, advice = _ADVICE[code]
             # A later note has had more traffic to go by, as when it says that the master uses the wrong base.
@@ -56,5 +57,7 @@ class FrameNotes(Cause):
             yield Finding(code, severity, unit or None, text, advice, seen.examples, {"frames": seen.count})
 
     def explains(self, own: Finding, other: Finding) -> bool:
+        if other.code == "intermittent-unit" and other.unit == own.unit:  # it drops what it could have refused
+            return own.code in (*_REFUSABLE, "malformed") and own.numbers["frames"] >= 0.8 * other.numbers["missed"]
         requests = [frame.request for frame in other.frames if frame.request and other.code == "repeated-exception"]
         return own.code in _REFUSABLE and bool(requests) and all(request.has_note(own.code) for request in requests)

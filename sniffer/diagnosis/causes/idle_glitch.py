@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.columns import counted
-from sniffer.diagnosis.finding import Finding, Severity, Sightings, chance_of_at_least
+from sniffer.diagnosis.finding import LIKELY, Finding, Severity, Sightings, chance_of_at_least
 from sniffer.diagnosis.table import Table
 
 _UNLIKELY = 0.02
@@ -32,15 +32,17 @@ class IdleGlitch(Cause):
                 "supply rail), and check that only the two ends are terminated."
             )
             severity = (
-                Severity.WARNING if count >= max(3, stats.intact / 100, stats.damaged.count / 4) else Severity.INFO
+                Severity.WARNING
+                if count >= max(min(3, stats.requests), stats.intact / 100, stats.damaged.count / 4)
+                else Severity.INFO
             )
             numbers = {"frames": stats.intact, "strays": count}
-            yield Finding("idle-glitch", severity, None, text, advice, self._strays.examples, numbers)
+            yield Finding("idle-glitch", severity, None, text, advice, self._strays.examples, numbers, LIKELY)
 
     def explains(self, own: Finding, other: Finding) -> bool:
         """A stray byte spoils a request for a unit that goes by silence."""
         if other.code != "intermittent-unit" or other.unit is None:
-            return False
+            return other.code == "reply-ignored"  # and a reply for a master that reads a fixed length
         unit = self.stats.units[other.unit]
         by_chance = self._requests[unit.unit] / unit.requests
         return chance_of_at_least(self._misses[unit.unit], unit.misses.count, by_chance) < _UNLIKELY

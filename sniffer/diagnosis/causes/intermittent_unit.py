@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator
 
-from dissectors.modbus.describe import summarize
 from dissectors.modbus.functions import BROADCAST
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.causes.silent_unit import is_silent
 from sniffer.diagnosis.finding import Finding, Severity, severity_of, share
 from sniffer.diagnosis.units import UnitStats
-
-_ALWAYS = 3  # misses of a poll that is never answered
 
 
 class IntermittentUnit(Cause):
@@ -27,10 +24,9 @@ class IntermittentUnit(Cause):
             yield Finding("intermittent-unit", severity, unit.unit, text, advice, unit.misses.examples, numbers)
 
     def _pattern(self, unit: UnitStats, misses: int) -> tuple[str, str]:
-        ignored = [poll for poll in self.stats.polls.of_unit(unit.unit) if not poll.answers and poll.misses >= _ALWAYS]
-        if sum(poll.misses for poll in ignored) >= 0.9 * misses:
-            advice = "It ignores this request instead of refusing it. Check the function and addresses in its manual."
-            return f": it never answers {summarize(ignored[0].first.data, is_reply=False)}", advice
+        if separator := self.stats.contrast.best(unit):
+            advice = "Look for what is different then, and change it to see whether the misses follow."
+            return f": it fails {separator}", advice
         outages = unit.all_outages()
         if outages and sum(outage.polls for outage in outages) >= 0.5 * min(unit.missed_polls, 1000):
             count, longest = unit.outage_count + (not outages[-1].is_over), max(outages, key=lambda out: out.polls)
@@ -38,7 +34,7 @@ class IntermittentUnit(Cause):
                 "Look for what happened then: a restart, a dip in its supply, a loose wire, or someone at its keypad."
             )
             return f", in {'an outage' if count == 1 else f'{count} outages, the longest'} {longest.in_words()}", advice
-        return "", (
+        return ", with no pattern that the capture shows" * (misses >= 3), (
             "It does not hear these requests, or is too busy to answer. Tap the bus at its terminals: damage there "
             "means wiring; clean frames mean the unit, so poll it less often."
         )

@@ -7,13 +7,17 @@ reply to a retry.
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from dissectors.modbus.functions import reply_start
 from dissectors.modbus.matching import is_near_copy
 from sniffer.diagnosis.causes.cause import Cause
-from sniffer.diagnosis.columns import since
-from sniffer.diagnosis.damage import Damage
+from sniffer.diagnosis.columns import NO_TIME, counted, since
 from sniffer.diagnosis.distribution import Distributions
 from sniffer.diagnosis.finding import (
+    LIKELY,
+    POSSIBLE,
+    SHOWN,
     Finding,
     Sightings,
     about,
@@ -24,32 +28,43 @@ from sniffer.diagnosis.finding import (
     severity_of,
     share,
 )
-from sniffer.diagnosis.table import Table
+from sniffer.diagnosis.mistaken_replies import MistakenReplies
+from sniffer.diagnosis.table import Damage, Table
+from sniffer.diagnosis.tabulator import AFTERMATH_FRAMES, AFTERMATH_WAITS
 from sniffer.diagnosis.units import UnitStats
-from sniffer.model.line import MILLISECOND
 
-_SHORT_PAUSE = 30 * MILLISECOND
 _UNLIKELY = 0.01
+_LOSSES = (
+    "intermittent-unit",
+    "silent-unit",
+    "polled-too-soon",
+    "late-reply",
+    "one-request-fails",
+    "deaf-after-write",
+    "periodic-outage",
+)
 _FIND_OUT = "Raise the master's timeout, to twice as long for a start, and capture again to see how slow the unit is."
 
 
 class LateReply(Cause):
     def start(self) -> None:
-        self._late_latency, self._retry_latency, self._pause_when_missed = (Distributions() for _ in range(3))
+        self._late_latency, self._collision_latency = Distributions(), Distributions()
+        self._mistaken = MistakenReplies(self.stats)
+        self._requests_after, self._open_until = Counter[int](), dict[int, int]()
         self._garbled_delay = Distributions()  # of garbled replies, less what the error of the times may add
         self._collided = defaultdict[int, Sightings](Sightings)  # garbled frames that begin like the unit's late reply
         # What came soon after a unit's miss, by that unit; and by the unit that it concerned, where there is one.
         self._garbled_after, self._misses_after = Counter[tuple[int, int | None]](), Counter[tuple[int, int]]()
 
     def add(self, table: Table) -> None:
-        self._retry_latency.add(table.unit[table.tries > 0], table.latency[table.tries > 0])
-        self._pause_when_missed.add(table.unit[table.is_missed], table.pause[table.is_missed])
+        self._count_requests_after_misses(table)
+        self._mistaken.add(table)
         for row in table.rows(table.is_missed):
             self._misses_after.update(
                 (unit, row.request.data[0]) for unit in row.after_misses if unit != row.request.data[0]
             )
-        latencies = [(e.frame.asked_unit, e.frame.latency) for e in table.rare.extra_replies if e.is_late]
-        delays = []
+        latencies = [(e.unit, e.frame.latency) for e in table.rare.extra_replies if e.is_late]
+        delays, collided = [], []
         for frame, kind, request, is_first, delay, misses in table.rare.damaged:
             due = request.data[0] if request else None
             self._garbled_after.update((miss.data[0], due) for miss in misses if is_first)
@@ -58,21 +73,22 @@ class LateReply(Cause):
             for miss in misses:
                 if miss.data[0] != due and _begins_like_reply(frame.data, miss.data):
                     self._collided[miss.data[0]].add(frame)
-                    latencies.append((miss.data[0], since(miss.end, frame)))
+                    collided.append((miss.data[0], since(miss.end, frame)))
         self._late_latency.add_each(latencies)
+        self._collision_latency.add_each(collided)
         self._garbled_delay.add_each(delays)
 
     def findings(self) -> Iterator[Finding]:
-        timeout = self.stats.master.timeout
         # Those hit most come first, as their late replies also spoil other units' transactions.
         for unit in sorted(self.stats.units, key=lambda unit: -unit.late.count - unit.misses.count):
-            seen_colliding, slowest = self._collided[unit.unit].count, self._late_latency[unit.unit].max or None
+            seen_colliding, slowest = self._collided[unit.unit].count, self._slowest(unit)
             collisions = max(self._collisions(unit), seen_colliding if seen_colliding > 1 else 0)
             if unit.late.count < 2 and collisions:
                 yield self._finding(unit, collisions, "into the master's next frames, which collide", slowest)
-            elif unit.late.count < 2 and timeout is not None and self._answers_retries_oddly(unit):
-                slowest = timeout + self._retry_latency[unit.unit].max
-                finding = self._finding(unit, unit.retry_answers, "only once the master has retried", slowest)
+            elif unit.late.count < 2 and (mistaken := self._mistaken.of(unit)):
+                finding = self._finding(
+                    unit, mistaken.count, "only once the master has asked again", mistaken.quantile(0.95)
+                )
                 finding.advice += " If first tries then still go unanswered, the unit is missing them, not slow."
                 yield finding
             elif unit.late:
@@ -85,18 +101,21 @@ class LateReply(Cause):
         spoiled = self._damage_after(late)
         if other.code == "noisy-line":
             is_interference = stats.damage_kinds[Damage.ONE_BIT] > max(1, stats.damaged.count // 5)
-            return spoiled >= 0.5 * other.numbers["damaged"] and not is_interference
+            unseen = late.misses.count - late.late.count if late.late.count > 2 else 0  # each ran into something
+            return max(spoiled, unseen // 2) >= 0.45 * other.numbers["damaged"] and not is_interference
         if other.unit is None:
             return other.code == "other-traffic"
         unit = stats.units[other.unit]
-        if other.code == "duplicate-address":
-            return (
-                unit is late or min(spoiled, self._garbled_after[late.unit, unit.unit]) >= 0.6 * unit.damaged.count > 0
-            )
-        if other.code not in ("intermittent-unit", "polled-too-soon", "late-reply"):
+        if other.code == "reply-ignored":  # it got the late reply instead
+            return other.numbers["repeated"] <= late.misses.count
+        if other.code in ("duplicate-address", "garbled-reply", "truncated-reply", "reply-mismatch"):
+            if unit is late:
+                return unit.damaged.count <= 2 + 3 * own.numbers["late"]
+            return min(spoiled, self._garbled_after[late.unit, unit.unit]) >= 0.6 * unit.damaged.count > 0
+        if other.code not in _LOSSES:
             return False
         if unit is late:
-            return 2 * (unit.late.count + spoiled) >= unit.misses.count or not unit.all_outages()
+            return 3 * (unit.late.count + spoiled) >= unit.misses.count or not unit.all_outages()
         # Another unit's requests can be destroyed only by replies that never showed.
         is_few = unit.misses.count <= late.misses.count - late.late.count
         return is_few and self._misses_after[late.unit, unit.unit] >= 0.8 * unit.misses.count
@@ -109,6 +128,12 @@ class LateReply(Cause):
 
     def has_late_unit(self) -> bool:
         return any(self.is_really_late(unit) or self._collisions(unit) for unit in self.stats.units)
+
+    def _slowest(self, unit: UnitStats) -> int | None:
+        """A reply that is paired with too old a request looks a whole cycle late, so a lone outlier does not count."""
+        latencies = self._late_latency[unit.unit] or self._collision_latency[unit.unit]
+        usual = latencies.values[latencies.values <= 1.6 * latencies.median]
+        return (latencies.max if len(usual) == len(latencies.values) else max(int(usual[-1]), latencies.min)) or None
 
     def _slow_and_garbled(self, unit: UnitStats) -> int:
         """As when the next request runs into its reply."""
@@ -126,26 +151,23 @@ class LateReply(Cause):
         count = min(self._damage_after(unit), damage)
         if count < 3 or count < 0.8 * damage or not (unit.answers or unit.late):
             return 0
-        by_chance = self._share_after_misses(unit)
+        by_chance = self._requests_after[unit.unit] / (self.stats.requests or 1)
         is_telling = 2 * slow >= count or chance_of_at_least(count, damage, by_chance) < _UNLIKELY
         return min(count, unit.misses.count + slow) if is_telling else 0
 
-    def _share_after_misses(self, unit: UnitStats) -> float:
-        """Of the traffic: what falls into the two waits, or the three requests, after the master has moved on."""
-        stats, wait = self.stats, self.stats.master.waits[unit.unit].median
-        return unit.misses.count * (
-            2 * wait / stats.heard_for if wait and stats.heard_for else 3 / (stats.requests or 1)
-        )
-
-    def _answers_retries_oddly(self, unit: UnitStats) -> bool:
-        """A late reply that lands in the retry's wait passes for the retry's reply, but its latency is off."""
-        usual, odd = self.stats.units.first_try_latency[unit.unit], self._retry_latency[unit.unit]
-        if odd.count < 3 or unit.retry_answers < 0.9 * unit.missed_polls:
-            return False
-        if usual.count < 3:
-            return self._pause_when_missed[unit.unit].median > _SHORT_PAUSE
-        low, high = usual.quantile(0.05) - self.stats.error, usual.quantile(0.95) * 5 // 4 + self.stats.error
-        return odd.count_below(high) - odd.count_below(low) < 0.4 * odd.count
+    def _count_requests_after_misses(self, table: Table) -> None:
+        """Those that a late reply could run into."""
+        is_timed = bool((table.start != NO_TIME).all())
+        now, until = table.start if is_timed else table.n, np.full(len(table.n), NO_TIME)
+        until[table.is_missed] = [
+            (row.last.end or 0) + AFTERMATH_WAITS * row.wait if is_timed else row.request.n + AFTERMATH_FRAMES
+            for row in table.rows(table.is_missed)
+        ]
+        for address in {*self._open_until, *counted(table.unit[table.is_missed])}:
+            ends = np.append(self._open_until.get(address, NO_TIME), np.where(table.unit == address, until, NO_TIME))
+            ends = np.maximum.accumulate(ends)
+            self._requests_after[address] += int((now <= ends[:-1]).sum())
+            self._open_until[address] = int(ends[-1])
 
     def _finding(self, unit: UnitStats, count: int, how: str, slowest: int | None) -> Finding:
         verb = "answers" if unit.late.count >= min(count, 2) else "seems to answer"
@@ -156,8 +178,23 @@ class LateReply(Cause):
             numbers |= {"timeout_ms": in_ms(timeout), "slowest_ms": in_ms(slowest), "advised_timeout_ms": setting}
             text += f": it takes up to {ms(slowest)}, and the master waits about {about(timeout)} ms"
             advice = f"Raise the timeout from about {about(timeout)} to at least {setting} ms."
+        elif slowest is not None:
+            numbers |= {"slowest_ms": in_ms(slowest), "advised_timeout_ms": round_setting(slowest * 6 // 5)}
+            text += f": it takes up to {ms(slowest)}"
+            advice = f"Raise the timeout to at least {numbers['advised_timeout_ms']} ms."
+        if (separator := self.stats.contrast.best(unit)) and separator.question != "pause":
+            text += f". It fails {separator}"
         frames = (unit.late or self._collided[unit.unit] or unit.misses or unit.damaged).examples
-        return Finding("late-reply", severity_of(count, unit.requests), unit.unit, text + ".", advice, frames, numbers)
+        return Finding(
+            "late-reply",
+            severity_of(count, unit.requests),
+            unit.unit,
+            text + ".",
+            advice,
+            frames,
+            numbers,
+            SHOWN if verb == "answers" else LIKELY if self._collided[unit.unit] else POSSIBLE,
+        )
 
 
 def _begins_like_reply(garbled: bytes, request: bytes) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from dissectors import foreign
 from sniffer.diagnosis.causes.cause import Cause
-from sniffer.diagnosis.finding import MOST_EXAMPLES, Finding, Severity, share
+from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, POSSIBLE, Finding, Severity, share
 from sniffer.diagnosis.table import Table
 from sniffer.model.records import Frame
 
@@ -21,11 +21,10 @@ class NoFrames(Cause):
 
     def findings(self) -> Iterator[Finding]:
         stats = self.stats
-        swapped_crcs = sum(seen.count for (code, _), seen in stats.notes.items() if code == "crc-swapped")
-        if stats.bytes < LEAST_BYTES or stats.intact_bytes * 10 > stats.bytes or swapped_crcs > 1:
+        if stats.bytes < LEAST_BYTES or stats.intact_bytes * 10 > stats.bytes:
             return
-        if sum(unit.answers for unit in stats.units) > 1:
-            return  # whole transactions do not come by chance, so the settings are right
+        if stats.answers > 1 or max((poll.requests for poll in stats.polls), default=0) > 2:
+            return  # whole transactions and repeated polls do not come by chance, so the settings are right
         heard = f"{stats.bytes} bytes make {'only ' + str(stats.intact) if stats.intact else 'no'} Modbus RTU frames"
         if protocol := foreign.recognize([frame.data for frame in self._sample]):
             code, text = "not-modbus", f"The {heard}: they are {protocol}."
@@ -36,7 +35,16 @@ class NoFrames(Cause):
                 "The baud rate or parity is wrong, or A and B are swapped at the tap. Run listen with --baud auto; if "
                 "it finds nothing, swap A and B and run it again. If both fail, the bus speaks another binary protocol."
             )
-        yield Finding(code, Severity.ERROR, None, text, advice, self._sample[:MOST_EXAMPLES], {"bytes": stats.bytes})
+        yield Finding(
+            code,
+            Severity.ERROR,
+            None,
+            text,
+            advice,
+            self._sample[:MOST_EXAMPLES],
+            {"bytes": stats.bytes},
+            LIKELY if protocol else POSSIBLE,
+        )
 
     def explains(self, own: Finding, other: Finding) -> bool:
         return True

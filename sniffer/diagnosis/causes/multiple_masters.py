@@ -8,16 +8,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dissectors.modbus.functions import SHAPES, reply_length
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.causes.late_reply import LateReply
 from sniffer.diagnosis.columns import counted, previous_in_group
-from sniffer.diagnosis.damage import Damage, is_overlong
 from sniffer.diagnosis.distribution import Distributions
-from sniffer.diagnosis.finding import MOST_EXAMPLES, Finding, Severity, ms
+from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, Finding, Severity, ms
 from sniffer.diagnosis.master import is_retried
 from sniffer.diagnosis.polls import UNLISTED, PollStats
-from sniffer.diagnosis.table import Row, Table
+from sniffer.diagnosis.table import Damage, Row, Table
+from sniffer.model.records import Frame
 
+_USUAL_REQUEST = 8  # bytes
 _WAITS_KEPT = 200  # among which the evidence is sought
 
 
@@ -32,7 +34,7 @@ class MultipleMasters(Cause):
 
     def add(self, table: Table) -> None:
         for frame, kind, request, *_ in table.rare.damaged:
-            self._overlong += kind is Damage.GARBLED and is_overlong(frame.data, request.data if request else None)
+            self._overlong += kind is Damage.GARBLED and _is_overlong(frame.data, request)
         missed = [(row, row.following) for row in table.rows(table.is_missed) if row.following and row.wait >= 0]
         self._waits += [row for row, _ in missed if not is_retried(row)][: _WAITS_KEPT - len(self._waits)]
         self._short_waits.add_each([(row.request.data[0], max(0, row.wait - 2 * after.error)) for row, after in missed])
@@ -44,16 +46,22 @@ class MultipleMasters(Cause):
         self._predecessors[polls[last]], self._latest_poll = order[last], int(order[-1])
 
     def findings(self) -> Iterator[Finding]:
-        stats, usual = self.stats, self.stats.master.usual_latency
+        stats = self.stats
         free = [poll for poll in stats.polls if self._runs_freely(poll)]
         answering = [unit for unit in stats.units if unit.answers]
-        interrupted = {unit: stats.master.other_waits[unit.unit].count_below(usual) for unit in answering}
+        interrupted = stats.master.interruptions
         interruptions, collisions = sum(interrupted.values()), stats.damage_kinds[Damage.GARBLED]
         # A timeout that is barely long enough, seen through a coarse adapter, makes a few waits look short too.
-        is_interrupting = 4 * interruptions >= sum(unit.misses.count for unit in answering if interrupted[unit]) > 0
+        is_interrupting = (
+            4 * interruptions >= sum(unit.misses.count for unit in answering if interrupted[unit.unit]) > 0
+        )
         victims = sum(bool(unit.damage_kinds[Damage.GARBLED]) for unit in answering)
         is_colliding = collisions >= max(3, 0.7 * stats.damaged.count) and victims != 1
         is_overlapping = is_colliding and 4 * self._overlong >= collisions and not self.other(LateReply).has_late_unit()
+        cycle = stats.polls.cycle_time or 0
+        has_own_cycle = any(abs(stats.polls.period[poll.number].median - cycle) > cycle / 5 for poll in free)
+        if interruptions and not has_own_cycle and stats.master.interrupts_itself(len(stats.polls)):
+            return
         if not ((free and is_overlapping) or (is_interrupting and interruptions + collisions * bool(free) >= 3)):
             return
         text = f"Two masters share the bus: {interruptions} requests cut into a wait, and {collisions} frames collide"
@@ -65,28 +73,40 @@ class MultipleMasters(Cause):
             "Modbus RTU allows one master. Stop the known one: whatever still polls is the other, often a panel, a "
             "logger or a gateway. Remove it, or put both behind a multi-master gateway."
         )
-        frames = [
-            *(row.following for row in self._waits if row.following and row.wait < usual),
-            *stats.damaged.examples,
-        ]
+        frames = [*self.interrupting(), *stats.damaged.examples]
         numbers = {"interruptions": interruptions, "collisions": collisions}
-        yield Finding("multiple-masters", Severity.ERROR, None, text + ".", advice, frames[:MOST_EXAMPLES], numbers)
+        yield Finding(
+            "multiple-masters", Severity.ERROR, None, text + ".", advice, frames[:MOST_EXAMPLES], numbers, LIKELY
+        )
 
     def explains(self, own: Finding, other: Finding) -> bool:
         stats, clashes = self.stats, own.numbers["interruptions"] + own.numbers["collisions"]
         if other.code == "noisy-line":  # a collision rarely leaves just one bit wrong
             return stats.damage_kinds[Damage.ONE_BIT] <= max(2, stats.damaged.count // 10)
         if other.unit is None:
-            return other.code == "other-traffic"
+            return other.code in ("other-traffic", "master-out-of-step")
         unit = stats.units[other.unit]
-        if other.code == "duplicate-address":
+        if other.code in ("duplicate-address", "garbled-reply", "truncated-reply", "reply-start-lost"):
             return 2 * unit.damaged.count <= clashes + 2
+        if other.code in ("reply-ignored", "reply-mismatch", "other-unit"):
+            return True  # one master hears the replies to the other
         if other.code == "late-reply":
             return not self.other(LateReply).is_really_late(unit)
         # What the other master causes ends in one of its frames; the unit's own misses end in a full wait.
         cut_short = self._short_waits[unit.unit].count_below(2 * stats.units.first_try_latency[unit.unit].max)
-        is_loss = other.code in ("intermittent-unit", "polled-too-soon")
+        is_loss = other.code in (
+            "intermittent-unit",
+            "polled-too-soon",
+            "periodic-outage",
+            "one-request-fails",
+            "deaf-after-write",
+        )
         return is_loss and unit.misses.count - cut_short <= max(3, clashes // 4)
+
+    def interrupting(self) -> list[Frame]:
+        """The first requests that cut into a wait."""
+        usual = self.stats.master.usual_latency
+        return [row.following for row in self._waits if row.following and row.wait < usual]
 
     def _runs_freely(self, poll: PollStats) -> bool:
         """On a steady period of its own, so that it falls anywhere in the order of the other polls."""
@@ -94,3 +114,10 @@ class MultipleMasters(Cause):
             return False
         period = self.stats.polls.period[poll.number]
         return period.count >= 5 and period.quantile(0.6) - period.quantile(0.2) < period.median // 4
+
+
+def _is_overlong(data: bytes, request: Frame | None) -> bool:
+    """Interference changes bytes and loses them. Only a second sender adds more."""
+    if request is not None:
+        return 0 < reply_length(request.data) < len(data)
+    return len(data) > _USUAL_REQUEST and not any(shape.fits(data) for shape in SHAPES[data[1]])

@@ -2,14 +2,24 @@
 
 from collections.abc import Iterator
 
+from sniffer.bus.framing.context import GLITCH_BYTES
 from sniffer.diagnosis.causes.cause import Cause
-from sniffer.diagnosis.causes.unit_damage import UNLIKELY, UnitDamage
-from sniffer.diagnosis.finding import MOST_EXAMPLES, Finding, chance_of_at_least, plural, severity_of, share
+from sniffer.diagnosis.causes.garbled_reply import UNLIKELY, GarbledReply
+from sniffer.diagnosis.finding import (
+    LIKELY,
+    MOST_EXAMPLES,
+    POSSIBLE,
+    Finding,
+    chance_of_at_least,
+    severity_of,
+    share,
+)
+from sniffer.model.plural import plural
 
 
 class NoisyLine(Cause):
     def findings(self) -> Iterator[Finding]:
-        stats, suspects = self.stats, self.other(UnitDamage).suspects()
+        stats, suspects = self.stats, self.other(GarbledReply).suspects()
         hit = [unit for unit in stats.units if unit.damaged and unit not in suspects]
         requests, replies = stats.damaged_requests.count, sum(unit.damaged.count for unit in hit)
         if not (count := requests + replies):
@@ -25,10 +35,22 @@ class NoisyLine(Cause):
         frames = [*stats.damaged_requests.examples, *(frame for unit in hit for frame in unit.damaged.examples)]
         frames = sorted(frames, key=lambda frame: frame.n)[:MOST_EXAMPLES]
         numbers = {"frames": total, "damaged": count, "damaged_requests": requests}
-        yield Finding("noisy-line", severity_of(count, total), None, text, advice, frames, numbers)
+        yield Finding(
+            "noisy-line",
+            severity_of(count, total),
+            None,
+            text,
+            advice,
+            frames,
+            numbers,
+            LIKELY if requests + len(hit) > 1 else POSSIBLE,
+        )
 
     def explains(self, own: Finding, other: Finding) -> bool:
-        if other.code != "intermittent-unit" or other.unit is None:
+        if other.code == "idle-glitch":  # a floating line makes only a few values
+            values = self.stats.stray_values
+            return sum(values[value] for value in GLITCH_BYTES) < 0.85 * values.total()
+        if other.code not in ("intermittent-unit", "polled-too-soon") or other.unit is None:
             return other.code == "other-traffic"
         # Units can fail to hear requests that the tap heard well. Then all of them do, about as often.
         unit, rate = self.stats.units[other.unit], own.numbers["damaged"] / own.numbers["frames"]

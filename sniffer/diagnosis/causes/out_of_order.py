@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 
 from sniffer.diagnosis.causes.cause import Cause
-from sniffer.diagnosis.finding import Finding, Severity, Sightings, plural
+from sniffer.diagnosis.finding import Finding, Severity, Sightings
 from sniffer.diagnosis.table import Table
+from sniffer.model.plural import plural
 
 
 class OutOfOrder(Cause):
     def start(self) -> None:
-        self._steps, self._unpaired = Sightings(), 0
+        self._steps = Sightings()
 
     def add(self, table: Table) -> None:
         self._steps.extend([after for before, after in table.rare.resumed if (after.start or 0) < (before.start or 0)])
-        self._unpaired += len(table.rare.unpaired)
 
     def findings(self) -> Iterator[Finding]:
-        steps, unpaired = self._steps.count, self._unpaired
+        steps, unpaired = self._steps.count, self.stats.unpaired.count
         misses = sum(unit.misses.count for unit in self.stats.units if unit.answers)
         if steps and unpaired > 1 and 2 * (unpaired + self.stats.damaged.count) >= misses:
             text = (
@@ -30,4 +30,4 @@ class OutOfOrder(Cause):
             yield Finding("out-of-order", Severity.WARNING, None, text, advice, self._steps.examples, numbers)
 
     def explains(self, own: Finding, other: Finding) -> bool:
-        return other.code in ("intermittent-unit", "silent-unit", "late-reply", "duplicate-address")
+        return other.code not in ("capture-gap", "repeated-exception", "noisy-line", "idle-glitch", "other-traffic")

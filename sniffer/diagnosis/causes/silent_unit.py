@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sniffer.diagnosis.causes.cause import Cause
-from sniffer.diagnosis.finding import Finding, Severity, about, round_setting
+from sniffer.diagnosis.finding import Finding, Severity, about, round_setting, severity_of, span
 from sniffer.diagnosis.units import UnitStats
 from sniffer.model.line import MILLISECOND
 
@@ -13,7 +13,7 @@ _HASTY = 10 * MILLISECOND  # many units need this much silence before a request
 def is_silent(unit: UnitStats) -> bool:
     # A retried write can pass for a reply, and the next damaged request for a damaged one.
     doubtful = unit.copied_answers + unit.damaged.count
-    return unit.answers == unit.copied_answers and not unit.late and unit.misses.count > 4 * doubtful
+    return unit.answers == unit.copied_answers and not (unit.late or unit.rejected) and unit.misses.count > 4 * doubtful
 
 
 class SilentUnit(Cause):
@@ -22,7 +22,12 @@ class SilentUnit(Cause):
             text = f"Unit {unit.unit} answers none of {unit.misses.count} requests"
             if (timeout := self.stats.master.timeout) is not None:
                 text += f", and the master sends nothing for about {about(timeout)} ms after each"
-            severity = (Severity.INFO, Severity.WARNING, Severity.ERROR)[min(unit.misses.count, 3) - 1]
+            if (lost := self.stats.share_of_timeouts) >= 0.1 and (cycle := self.stats.polls.cycle_time):
+                text += (
+                    f". Timeouts take {100 * lost:.0f} % of the time; without them, the cycle of {span(cycle)} could "
+                    f"be {span(round(cycle * (1 - lost)))}"
+                )
+            severity = Severity.ERROR if unit.misses.count > 2 else severity_of(unit.misses.count, self.stats.requests)
             numbers = {"requests": unit.misses.count}
             yield Finding(
                 "silent-unit", severity, unit.unit, text + ".", self._advice(unit), unit.misses.examples, numbers
@@ -35,9 +40,10 @@ class SilentUnit(Cause):
             f"Check its power, its wiring, and that it has address {unit.unit} and the bus's baud rate and parity. "
             "If it does not exist, take it off the poll list."
         )
-        if not any(other.answers for other in stats.units):
+        if not stats.answers:
             advice += (
-                " No unit answers at all: if the master gets replies, the tap hears only one pair of a 4-wire bus."
+                " No unit answers at all, so look at A and B at the master first. If the master gets replies, the tap "
+                "hears only one pair of a 4-wire bus."
             )
         elif pauses and pauses.max + stats.error < _HASTY:
             advice += f" It is never given {round_setting(_HASTY)} ms of silence, so try a longer pause too."

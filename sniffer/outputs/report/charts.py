@@ -72,3 +72,17 @@ class LatencyScale:
             )
             for entry in latency["histogram"]
         ]
+
+
+def exchange_lanes(exchanges: list[Figures]) -> tuple[list[tuple[str, list[Bar]]], str]:
+    """Each exchange's frames on one time axis, and the length of that axis."""
+    length = max(frame["end_ms"] for exchange in exchanges for frame in exchange["frames"]) or 1
+
+    def bar(frame: Figures) -> Bar:
+        start, end = frame["start_ms"], frame["end_ms"]
+        title = f"{frame['kind']}, {duration_text(start)} to {duration_text(end)}"
+        return Bar(
+            min(max(100 * start / length, 0), 99.5), max(100 * (end - start) / length, 0.5), 100, frame["kind"], title
+        )
+
+    return [(exchange["label"], list(map(bar, exchange["frames"]))) for exchange in exchanges], duration_text(length)

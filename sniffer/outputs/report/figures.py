@@ -59,7 +59,9 @@ class Diagnosis:
             units = [unit for unit in stats.units if unit.unit != BROADCAST or unit.answers or unit.misses]
             figures["units"] += [_unit(stats, unit) | where for unit in units]
             figures["polls"] += [_poll(stats, p) | where for p in sorted(stats.polls, key=lambda p: p.first.data)]
-        figures["findings"] = [_finding(finding, self.label(site)) for site, finding in self.findings]
+        figures["findings"] = [
+            _finding(finding, self.label(site)) | _evidence(site.stats, finding) for site, finding in self.findings
+        ]
         return figures | {"buses": buses} if buses[1:] else figures
 
     def _totals(self, buses: list[Figures]) -> Figures:
@@ -80,6 +82,7 @@ class Diagnosis:
         shows_gaps = stats.shows_load  # a log's stamps measure neither
         # Two masters fill each other's waits, so neither one's habits can be read off.
         has_one_master = all(finding.code != "multiple-masters" for finding in self.sites[site])
+        cycle, lost = stats.polls.cycle_time, stats.share_of_timeouts if has_one_master else 0
         return {
             "source": self.source,
             "healthy": site.is_healthy(self.sites[site]),
@@ -99,8 +102,10 @@ class Diagnosis:
             "load_percent": round(100 * stats.busy_for / stats.heard_for, 1)
             if line and stats.shows_load and not is_overfull
             else None,
-            "cycle_ms": _ms(stats.polls.cycle_time),
+            "cycle_ms": _ms(cycle),
             "timeout_ms": _ms(master.timeout) if has_one_master else None,
+            "timeout_percent": round(100 * lost, 1) if lost else None,
+            "cycle_without_timeouts_ms": _ms(round(cycle * (1 - lost))) if lost and cycle else None,
             "retries": master.retries if has_one_master else None,
             "shortest_gap_before_request_ms": _ms(pause.min) if pause and shows_gaps else None,
             "shortest_gap_before_reply_ms": _ms(turnaround.min) if turnaround and shows_gaps else None,
@@ -163,6 +168,8 @@ def _unit(stats: BusStats, unit: UnitStats) -> Figures:
         "retries": unit.retries,
         "exceptions": {str(code): count for code, count in sorted(unit.exceptions.items())},
         "damaged": unit.damaged.count,
+        "rejected": unit.rejected.count,
+        "open": unit.requests - unit.answers - unit.failed if unit.unit != BROADCAST else 0,
         "latency_ms": _latency(stats.units.latency[unit.unit]),
         **_period(stats.polls.period[busiest.number] if busiest else None),
         "outages": [_outage(outage) for outage in unit.all_outages()] if unit.answers else [],
@@ -186,6 +193,45 @@ def _poll(stats: BusStats, poll: PollStats) -> Figures:
     }
 
 
+def _evidence(stats: BusStats, finding: Finding) -> Figures:
+    """For a unit that fails: what separates its failures, and one of them beside a good exchange."""
+    units = [stats.units[it.unit] for it in (finding, *finding.symptoms) if it.unit is not None]
+    unit = next((unit for unit in units if unit.failures), None) if finding.is_fault else None
+    if unit is None:
+        return {"contrast": None, "exchanges": None}
+    separator, cited = stats.contrast.best(unit), {frame.n for frame in finding.frames}
+    failure = next((row for row in unit.spoilt if row.heard[0].n in cited), unit.failures[0])
+    late = next((frame for frame in unit.late.examples if frame.request is not None), None)
+    failure = next((row for row in unit.failures if late and late.request and row.request.n == late.request.n), failure)
+    good = next((other for other in (unit, *stats.units) if other.good), None)
+    exchanges = []
+    if (origin := failure.request.start) is not None:
+        frames = [failure.request, *failure.heard, failure.reply, failure.following]
+        frames += [late] if late and late.request and late.request.n == failure.request.n else []
+        parts = [
+            (frame.kind.value, (frame.start or 0) - origin, (frame.end or 0) - origin) for frame in frames if frame
+        ]
+        exchanges.append(_exchange(f"failed, unit {unit.unit}, frame {failure.request.n}", parts))
+        if good and good.good:
+            exchanges.append(
+                _exchange(
+                    f"good, unit {good.unit}", [("request", 0, good.good[0]), ("response", good.good[1], good.good[2])]
+                )
+            )
+    contrast = separator and [
+        {"label": separator.words, "failed": separator.failed, "total": separator.total},
+        {"label": "otherwise", "failed": separator.other_failed, "total": separator.other_total},
+    ]
+    return {"contrast": contrast, "exchanges": exchanges or None}
+
+
+def _exchange(label: str, parts: list[tuple[str, int, int]]) -> Figures:
+    return {
+        "label": label,
+        "frames": [{"kind": kind, "start_ms": _ms(start), "end_ms": _ms(end)} for kind, start, end in parts],
+    }
+
+
 def _finding(finding: Finding, bus: str | None) -> Figures:
     return {
         "code": finding.code,
@@ -194,6 +240,7 @@ def _finding(finding: Finding, bus: str | None) -> Figures:
         "bus": bus,
         "text": f"On {bus}: {finding.text}" if bus else finding.text,
         "advice": finding.advice,
+        "confidence": finding.confidence.value,
         "frames": sorted(frame.n for frame in finding.frames),
         "numbers": finding.numbers,
         "symptoms": [_finding(symptom, bus) for symptom in finding.symptoms],

@@ -41,6 +41,8 @@ def page(diagnosis: Diagnosis) -> str:
         unit_rows=[(*text.unit_row(unit), unit["device"]) for unit in figures["units"]],
         poll_rows=[text.poll_row(poll) for poll in figures["polls"]],
         text=text,
+        charts=charts,
+        open_lines=text.open_text(figures),
         wording=wording,
         time_text=time_text,
     )

@@ -11,6 +11,7 @@ from sniffer.outputs.table import table
 
 _MOST_FINDINGS = 4
 _MOST_ROWS = 10
+_ENOUGH_FRAMES = 20
 UNIT_COLUMNS = (
     "unit",
     "asked",
@@ -35,7 +36,11 @@ def faults_of(figures: Figures) -> list[Figures]:
 def verdict(figures: Figures) -> str:
     if faults := len(faults_of(figures)):
         return f"{faults} fault{'s' * (faults > 1)} found."
-    return "The bus is healthy." if figures["bus"]["healthy"] else "Too little was heard to judge the bus."
+    if figures["bus"]["healthy"]:
+        return "The bus is healthy. That covers the wire as heard here, not what the master made of it."
+    if figures["bus"]["frames"] >= _ENOUGH_FRAMES:
+        return "No request was heard with its reply, so the bus cannot be judged; capture both, in one piece."
+    return "Too little was heard to judge the bus."
 
 
 def duration_text(milliseconds: float | None, *, whole: bool = False) -> str:
@@ -61,7 +66,9 @@ def bus_facts(bus: Figures) -> list[str]:
         "load_percent": "load {} %".format,
         "cycle_ms": lambda value: f"cycle {duration_text(value)}",
         "timeout_ms": lambda value: f"master moves on after about {about(round(value * MILLISECOND))} ms",
-        "retries": lambda value: f"{value} {'retry' if value == 1 else 'retries'}",
+        "timeout_percent": "timeouts take {} %".format,
+        "cycle_without_timeouts_ms": lambda value: f"cycle without them {duration_text(value)}",
+        "retries": lambda value: f"up to {value} {'retry' if value == 1 else 'retries'}" if value else "no retries",
         "shortest_gap_before_request_ms": lambda value: f"shortest gap before a request {duration_text(value)}",
         "shortest_gap_before_reply_ms": lambda value: f"before a reply {duration_text(value)}",
     }
@@ -77,12 +84,28 @@ def unit_row(unit: Figures) -> tuple[object, ...]:
     latency = unit["latency_ms"] or {}
     counts = (unit["requests"], unit["answers"], unit["no_responses"], unit["retries"])
     times = (*(latency.get(key) for key in ("median", "p95", "max")), unit["period_ms"])
-    return unit_label(unit), *counts, sum(unit["exceptions"].values()), unit["damaged"], *map(_timing, times)
+    return (
+        unit_label(unit),
+        *counts,
+        sum(unit["exceptions"].values()),
+        unit["damaged"] + unit["rejected"],
+        *map(_timing, times),
+    )
 
 
 def poll_row(poll: Figures) -> tuple[object, ...]:
     counts = (poll["requests"], poll["no_responses"], poll["exceptions"])
     return unit_label(poll), poll["what"], *counts, _timing(poll["period_ms"]), _timing(poll["jitter_ms"])
+
+
+def title(finding: Figures) -> str:
+    return f"{finding['code']}{'' if finding['confidence'] == 'shown' else ' (' + finding['confidence'] + ')'}"
+
+
+def open_text(figures: Figures) -> list[str]:
+    """Why the table's columns do not add up to what was asked."""
+    count = sum(unit["open"] for unit in figures["units"])
+    return [f"{count} of those asked had no outcome: the capture ends or has a gap there."] * bool(count)
 
 
 def symptoms_text(finding: Figures) -> str:
@@ -106,7 +129,7 @@ def report_lines(figures: Figures, width: int, *, shows_all: bool) -> Iterator[s
     first_remark = next((group[0] for group in shown if group[0]["severity"] == "info"), None)
     for first, *others in shown:
         yield from [""] * (shows_all or first["severity"] != "info" or first is first_remark)
-        yield from wrapped(f"{first['severity'].upper()} {first['code']}: {first['text']}")
+        yield from wrapped(f"{first['severity'].upper()} {title(first)}: {first['text']}")
         if others:
             yield from wrapped(_others_text(others), "  ")
         if first["severity"] == "info" and not shows_all:
@@ -120,6 +143,7 @@ def report_lines(figures: Figures, width: int, *, shows_all: bool) -> Iterator[s
     troubled = {unit_label(finding) for finding in figures["findings"]}
     units = sorted(figures["units"], key=lambda unit: unit_label(unit) not in troubled)
     yield from _rows(UNIT_COLUMNS, [unit_row(unit) for unit in units], "units", width, shows_all)
+    yield from open_text(figures)
     if shows_all:
         yield from _rows(POLL_COLUMNS, [poll_row(poll) for poll in figures["polls"]], "polls", width, shows_all)
     elif figures["polls"]:

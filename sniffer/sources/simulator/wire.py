@@ -6,8 +6,8 @@ from functools import cache
 from itertools import count
 from typing import NamedTuple
 
+from dissectors.uart import Settings
 from sniffer.model.line import SECOND, Line
-from sniffer.sources.simulator.uart import bits_of
 
 NEVER = 1 << 62
 INVERTED = str.maketrans("01", "10")
@@ -33,7 +33,7 @@ def bit_time(line: Line) -> int:
 
 @cache
 def _characters(line: Line) -> list[str]:
-    return ["".join(map(str, bits_of(byte, line))) for byte in range(256)]
+    return ["".join(map(str, Settings(line.baud, line.format).levels(byte))) for byte in range(256)]
 
 
 def drive_of(data: bytes, line: Line, start: int, *, is_master: bool = False) -> Drive:

@@ -27,8 +27,10 @@ def tree_of(records: Sequence[Frame | Gap], remarks: Sequence[str]) -> list[Node
     """What needs attention comes first, as a small pane shows only a few lines."""
     records = records[::-1]  # the reply has the values, and its heading repeats what was asked
     data = next((record.wire for record in records if isinstance(record, Frame)), b"")
-    notes = [*remarks, *(text for record in records for text in wording.note_texts(record))]
-    nodes = [Node(Row(f"! {text}", "warning"), data) for text in notes]
+    nodes = [Node(Row(f"! {text}", "warning"), data) for text in remarks]
+    for frame in (record for record in records if isinstance(record, Frame)):
+        for text, note in zip(wording.note_texts(frame), frame.notes, strict=True):
+            nodes.append(Node(Row(f"! {text}", "warning"), frame.wire, note.marked))
     for record in records:
         if isinstance(record, Gap):
             nodes.append(Node(Row(f"gap: {wording.headline(record)}", "failure")))

@@ -6,13 +6,16 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from sniffer.model.safe_text import printable
+from sniffer.outputs.report.charts import exchange_lanes
 from sniffer.outputs.report.figures import Figures
-from sniffer.outputs.report.text import bus_facts, symptoms_text, verdict
+from sniffer.outputs.report.text import bus_facts, symptoms_text, title, verdict
 from sniffer.tui.lines import Label, Lines, Row
 from sniffer.tui.model.feed import Feed
 from sniffer.tui.views.base import ShowTraffic, View
 
 _TONES = {"error": "failure", "warning": "warning", "info": "quiet"}
+_MARKS = {"request": "▒", "response": "█"}
+_LABEL, _WIDEST_CHART = 30, 60
 
 
 class FindingsView(View):
@@ -49,7 +52,8 @@ class FindingsView(View):
         finding = self._selected
         if finding is None:
             return ""
-        lines = [f"{finding['code']}: {finding['text']}", f"To do: {finding['advice']}"]
+        lines = [f"{title(finding)}: {finding['text']}", f"To do: {finding['advice']}"]
+        lines += _charts(finding, min(_WIDEST_CHART, self.app.size.width - _LABEL - 6))
         lines += [f"It explains: {symptoms_text(finding)}."] * bool(finding["symptoms"])
         lines += [f"Evidence: frames {', '.join(map(str, finding['frames']))}."] * bool(finding["frames"])
         return "\n".join(map(printable, lines))
@@ -68,3 +72,21 @@ class FindingsView(View):
     def _row(self, index: int) -> Row:
         finding = self._findings[index]
         return Row(f" {finding['severity']:<8}{finding['code']:<19} {finding['text']}", _TONES[finding["severity"]])
+
+
+def _charts(finding: Figures, width: int) -> list[str]:
+    """The share that fails on each side of the contrast, and a failed exchange beside a good one."""
+    lines = []
+    for side in finding["contrast"] or ():
+        failed = round(_LABEL * side["failed"] / side["total"])
+        lines.append(f"{'█' * failed:·<{_LABEL}} {side['failed']} of {side['total']} {side['label']}")
+    if finding["exchanges"] and width > 0:
+        lanes, length = exchange_lanes(finding["exchanges"])
+        for label, bars in lanes:
+            cells = ["·"] * width
+            for bar in bars:
+                start, size = int(bar.x * width / 100), max(1, round(bar.width * width / 100))
+                cells[start : start + size] = _MARKS.get(bar.kind, "x") * size
+            lines.append(f"{label:<{_LABEL}} {''.join(cells[:width])}")
+        lines.append(f"{'▒ request █ reply x damaged':<{_LABEL}} 0{length:>{width - 1}}")
+    return lines

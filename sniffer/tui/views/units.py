@@ -103,6 +103,8 @@ class UnitsView(View):
             f for root in snapshot.figures["findings"] for f in (root, *root["symptoms"]) if _key(f) == _key(unit)
         ]
         fault = next((finding for finding in findings if finding["severity"] != "info"), None)
+        # A remark about the unit is not "ok" either, unless it only names a profile.
+        fault = fault or next((finding for finding in findings if finding["code"] != "profile-suggestion"), None)
         # With several buses, the unit's own takes the place of its recent latencies.
         recent = unit["bus"] or charts.sparkline(snapshot.recent_latencies.get(_key(unit), [])[-self._spark_width :])
         text = self._line(

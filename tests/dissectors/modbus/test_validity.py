@@ -1,6 +1,7 @@
 import pytest
 
 from dissectors.modbus.validity import request_notes
+from dissectors.notes import Note
 from tests.support.wire import frame
 
 
@@ -25,7 +26,7 @@ from tests.support.wire import frame
     ids=lambda text: text[:24],
 )
 def test_a_request_that_breaks_the_standard_gets_one_note(request_hex, text):
-    assert request_notes(frame(request_hex)) == (("invalid-request", text),)
+    assert request_notes(frame(request_hex)) == (Note("invalid-request", text),)
 
 
 @pytest.mark.parametrize(

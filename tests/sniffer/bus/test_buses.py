@@ -182,7 +182,9 @@ class TestSeveralBuses:
         diagnosis = diagnosis_of(two_sites())
         figures = diagnosis.figures()
         assert [(unit["bus"], unit["answers"]) for unit in figures["units"]] == [(EAST.server, 6), (WEST.server, 0)]
-        assert [(finding["code"], finding["bus"]) for finding in figures["findings"]] == [("silent-unit", WEST.server)]
+        assert [(finding["code"], finding["bus"]) for finding in figures["findings"]] == [
+            ("wrong-framing", WEST.server)
+        ]
         assert (figures["bus"]["frames"], [bus["healthy"] for bus in figures["buses"]]) == (18, [True, False])
         assert "1 on 10.0.0.51:502" in "\n".join(report_lines(figures, 100, shows_all=True))
         assert "unit 1 on 10.0.0.51:502" in page(diagnosis)

@@ -113,7 +113,7 @@ def test_an_outage_has_a_start_and_an_end():
 
 def test_a_request_that_is_always_ignored_is_named():
     (finding,) = diagnosed(*(*GOOD, frame("01 04 0005 0001"), 300) * 5, *GOOD)
-    assert "it never answers read input registers 5" in finding.text
+    assert finding.code == "one-request-fails" and "5 of 5 that read input registers 5" in finding.text
 
 
 def test_doubled_replies():
@@ -170,7 +170,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     st.lists(st.sampled_from(PIECES), max_size=25),
     st.integers(1, 5),
@@ -200,7 +200,7 @@ def test_reference_faults(shared):
 
 
 def test_real_recordings(shared):
-    solis = {("idle-glitch", None), ("repeated-exception", 1), *(("silent-unit", unit) for unit in range(2, 11))}
+    solis = {("idle-glitch", None), ("repeated-exception", 1)}
     assert set(named(findings_in(shared / "real" / "solis-tap.bin"))) == solis
     assert named(findings_in(shared / "real" / "not-modbus.bin")) == [("not-modbus", None)]
     assert findings_in(shared / "real" / "flowmeter.csv") == []

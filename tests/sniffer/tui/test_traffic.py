@@ -25,7 +25,7 @@ async def test_a_row_is_a_request_with_its_response():
         await screen.shows(
             "1.000 1 read 3 ok 12.0 ms ambient temperature = -1.6 °C",
             "2 write 6 ok 20.0 ms 5 = 99",
-            "DAMAGED 258: CRC is f9 f0",
+            "DAMAGED the CRC is right with bit 0",
             "noise ff",
             "7 read 3 NO REPLY 0",
             "EXCEPTION 9.0 ms",

@@ -1,0 +1,26 @@
+"""A unit misses what follows a write, as while it stores the value."""
+
+from collections.abc import Iterator
+
+from sniffer.diagnosis.causes.cause import UnitCause
+from sniffer.diagnosis.finding import LIKELY, Finding, in_ms, round_setting, severity_of, span
+from sniffer.model.line import MILLISECOND
+
+
+class DeafAfterWrite(UnitCause):
+    def findings(self) -> Iterator[Finding]:
+        for unit in self.stats.units:
+            best = self.stats.contrast.best(unit)
+            if best and best.question == "write":
+                setting = round_setting(min(best.safe, 2 * best.limit + 50 * MILLISECOND) + self.stats.error)
+                text = f"Unit {unit.unit} is deaf for at least {span(best.limit)} after a write: it misses {best}."
+                advice = (
+                    f"It is probably storing the value. Have the master leave it alone for {setting} ms after a write, "
+                    "and write only when the value changes, which also spares its EEPROM. Without writes, the "
+                    "misses stop."
+                )
+                numbers = {"failed": best.failed, "deaf_ms": in_ms(best.limit), "advised_pause_ms": setting}
+                severity = severity_of(best.failed, unit.requests)
+                yield Finding(
+                    "deaf-after-write", severity, unit.unit, text, advice, unit.misses.examples, numbers, LIKELY
+                )

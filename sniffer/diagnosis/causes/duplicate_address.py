@@ -1,0 +1,69 @@
+"""Two devices answer to one address. The evidence is a second reply, or more bytes than one reply has."""
+
+from collections.abc import Iterator
+
+from dissectors.modbus.matching import asked
+from sniffer.diagnosis.causes.cause import UnitCause
+from sniffer.diagnosis.causes.garbled_reply import GarbledReply
+from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, SHOWN, Finding, severity_of
+from sniffer.diagnosis.mishearing import wrong_setting
+from sniffer.diagnosis.table import Row
+
+
+class DuplicateAddress(UnitCause):
+    spoils_others = True
+
+    def findings(self) -> Iterator[Finding]:
+        for unit in self.stats.units:
+            doubled, replies = unit.second_replies.count, unit.answers + unit.spoilt_count
+            overlong = [
+                row for row in unit.spoilt if _is_two_replies(row) and not self.stats.polls.ends_in_request(row.garbage)
+            ]
+            # Interference adds a byte now and then, and a colliding request adds its own.
+            is_overlapping = (
+                len(overlong) >= max(2, 0.2 * len(unit.spoilt)) and unit in self.other(GarbledReply).suspects()
+            )
+            damaged = unit.spoilt_count if is_overlapping else 0
+            if not damaged and (not doubled or (doubled < 3 and doubled < self.stats.damaged.count / 4)):
+                continue
+            how = [f"{doubled} come twice"] * bool(doubled)
+            how += [f"{damaged} are garbled, and often longer than one reply can be"] * bool(damaged)
+            text = f"Of {max(replies, doubled + damaged)} replies of unit {unit.unit}, {' and '.join(how)}."
+            advice = (
+                f"Two devices share address {unit.unit}. Disconnect the one that you know: if the address still "
+                "answers, give one of the two another address."
+            )
+            frames = unit.second_replies.examples or [row.heard[0] for row in overlong[:MOST_EXAMPLES]]
+            numbers = {"replies": replies, "damaged": damaged, "doubled": doubled, "failed": damaged + doubled}
+            severity = severity_of(doubled + damaged, replies)
+            yield Finding(
+                "duplicate-address",
+                severity,
+                unit.unit,
+                text,
+                advice,
+                frames,
+                numbers,
+                SHOWN if doubled > 2 else LIKELY,
+            )
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        # The second reply runs into whatever comes next.
+        if other.unit not in (None, own.unit) and own.numbers["doubled"] and other.code != "repeated-exception":
+            unit = self.stats.units[other.unit or 0]
+            return (
+                unit.answers > 0
+                and 0 < unit.failed <= self.stats.units[own.unit or 0].requests
+                and unit.failed <= 4 * own.numbers["doubled"]
+            )
+        return super().explains(own, other)
+
+
+def _is_two_replies(row: Row) -> bool:
+    """Wrong settings can make more bytes too, but then they begin the same each time, and not as they should."""
+    data, calls_for, notes = row.garbage, asked(row.request.data), [note.code for note in row.heard[0].notes]
+    if not 0 < calls_for.reply_length < len(data) <= 2 * calls_for.reply_length + 2:
+        return False
+    if notes == ["same-garbage"]:
+        return data[0] == row.request.data[0] and not wrong_setting(calls_for.reply_start, data)
+    return not notes

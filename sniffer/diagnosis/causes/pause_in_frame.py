@@ -1,0 +1,42 @@
+"""A sender stops in the middle of its frames."""
+
+from collections.abc import Iterator
+
+from dissectors.modbus.matching import REQUEST
+from sniffer.diagnosis.causes.cause import UnitCause
+from sniffer.diagnosis.finding import Finding, severity_of, share
+
+
+class PauseInFrame(UnitCause):
+    spoils_others = True
+
+    def findings(self) -> Iterator[Finding]:
+        for address, seen in self.stats.noted("pause-in-frame").items():
+            total, last = self.stats.units[address].requests, seen.examples[-1]
+            note = next(note.text for note in last.notes if note.code == "pause-in-frame")
+            what = f"requests to unit {address}" if last.kind is REQUEST else f"frames of unit {address}"
+            text = (
+                f"{share(seen.count, total, what)} have a pause in the middle. In frame {last.n}, "
+                f"{note.replace('it is', 'this is')}."
+            )
+            advice = (
+                "A receiver that goes by silence drops such a frame. The sender must put it out in one go; until then, "
+                "raise the receiver's timeout between characters, and its reply timeout by the length of the pause."
+            )
+            # The rest of a reply is not found again where it has run into other traffic.
+            numbers = {"frames": seen.count, "failed": seen.count * (1 if last.is_intact else 3)}
+            yield Finding(
+                "pause-in-frame", severity_of(seen.count, total), address, text, advice, seen.examples, numbers
+            )
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        is_run_into = other.code in ("garbled-reply", "intermittent-unit") and not own.frames[-1].is_intact
+        if (
+            is_run_into
+            and other.unit is not None
+            and self.stats.units[other.unit].failed <= self.stats.units[own.unit or 0].failed
+        ):
+            return True
+        return (other.code in ("late-reply", "timeout-too-short") and other.unit == own.unit) or super().explains(
+            own, other
+        )

@@ -1,0 +1,24 @@
+"""The CRC's bytes come in the wrong order."""
+
+from collections.abc import Iterator
+
+from sniffer.diagnosis.causes.cause import UnitCause
+from sniffer.diagnosis.finding import Finding, severity_of, share
+
+
+class SwappedCrc(UnitCause):
+    def findings(self) -> Iterator[Finding]:
+        for address, seen in self.stats.noted("crc-swapped").items():
+            is_reply = any(frame.request for frame in seen.examples)
+            total = self.stats.units[address].requests + seen.count * (not is_reply)
+            what = f"replies of unit {address}" if is_reply else f"frames with address {address}"
+            text = f"{share(seen.count, total, what)} have their CRC's high byte first, so they are dropped."
+            advice = (
+                "The sender must put the low byte first. Look for a CRC or byte order in its settings, or correct its "
+                "code; the wiring is not at fault."
+            )
+            numbers = {"frames": seen.count, "failed": seen.count}
+            yield Finding("crc-swapped", severity_of(seen.count, total), address, text, advice, seen.examples, numbers)
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        return other.code in ("line-settings", "not-modbus") or super().explains(own, other)

@@ -1,0 +1,96 @@
+"""The master gives up while a long reply is on the wire, and its next request runs into it.
+
+That request is not heard, but its timeout is: the one after it comes two timeouts after the first.
+"""
+
+from collections.abc import Iterator
+
+from dissectors.modbus.matching import asked
+from sniffer.diagnosis.causes.cause import UnitCause
+from sniffer.diagnosis.columns import since
+from sniffer.diagnosis.finding import (
+    LIKELY,
+    MOST_EXAMPLES,
+    Finding,
+    about,
+    in_ms,
+    round_setting,
+    severity_of,
+    share,
+)
+from sniffer.diagnosis.table import Row
+from sniffer.model.line import MILLISECOND
+
+_REQUEST_BYTES = 12  # by how much a collision may change a reply's length
+_USUAL_PAUSE = 20 * MILLISECOND
+_SHORTEST_REPLY = 30  # bytes
+
+
+class TimeoutTooShort(UnitCause):
+    spoils_others = True
+
+    def findings(self) -> Iterator[Finding]:
+        for unit in self.stats.units:
+            hit = [row for row in unit.spoilt if self._is_run_into(row)]
+            if len(hit) < 2 or len(hit) < 0.25 * len(unit.spoilt):
+                continue
+            timeout = self.stats.master.timeout or min(row.wait for row in hit) // 2
+            needed, size = max(map(_reply_time, hit)), asked(hit[0].request.data).reply_length
+            setting = round_setting((needed + self.stats.error) * 3 // 2)
+            text = (
+                f"A reply of {size} bytes from unit {unit.unit} is complete {about(needed)} ms after its "
+                "request, but the "
+                f"master gives up after about {about(timeout)} ms and sends into it: "
+                f"{share(unit.spoilt_count, unit.requests, 'replies')} are damaged."
+            )
+            advice = (
+                f"Raise the timeout to at least {setting} ms, or read fewer registers at once. The reply then "
+                "comes whole."
+            )
+            numbers = {
+                "failed": unit.spoilt_count,
+                "timeout_ms": in_ms(timeout),
+                "reply_ms": in_ms(needed),
+                "advised_timeout_ms": setting,
+            }
+            frames = [row.heard[0] for row in hit[:MOST_EXAMPLES]]
+            yield Finding(
+                "timeout-too-short",
+                severity_of(unit.spoilt_count, unit.requests),
+                unit.unit,
+                text,
+                advice,
+                frames,
+                numbers,
+                LIKELY,
+            )
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        return (other.code in ("duplicate-address", "late-reply") and other.unit == own.unit) or super().explains(
+            own, other
+        )
+
+    def _is_run_into(self, row: Row) -> bool:
+        stats, calls_for, data = self.stats, asked(row.request.data), row.garbage
+        size, doubt = calls_for.reply_length, 2 * stats.error
+        if (
+            size < _SHORTEST_REPLY
+            or abs(len(data) - size) > _REQUEST_BYTES
+            or not data.startswith(calls_for.reply_start)
+        ):
+            return False
+        if row.wait < 0 or any(
+            note.code == "flipped-bit" or "CRC is right" in note.text for note in row.heard[0].notes
+        ):
+            return False
+        began, ended = since(row.last.end, row.heard[0]), _reply_time(row)
+        if row.wait - ended <= 2 * min(stats.master.pause.all.quantile(0.1), _USUAL_PAUSE) + doubt:
+            return False  # it sent again at once, as after a wrong CRC
+        timeout = stats.master.timeout
+        return began < (timeout or row.wait // 2) < ended * 11 // 10 + doubt and (
+            timeout is None or row.wait > 1.5 * timeout
+        )
+
+
+def _reply_time(row: Row) -> int:
+    return (row.heard[-1].end or 0) - (row.last.end or 0)
