@@ -49,6 +49,11 @@ class Lane:
         if self._framer:
             self._pair(self._framer.flush(), out)
 
+    def settle(self, out: list[Record]) -> None:
+        """What a log says comes after the bytes above it. A live port's frame may still be arriving."""
+        if isinstance(self._framer, StampedFramer):
+            self.flush(out)
+
     def interrupt(self, gap: Gap, out: list[Record]) -> None:
         self.set_line(self._line, out)
         self._steps.latest = None

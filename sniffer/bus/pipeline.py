@@ -8,6 +8,7 @@ from dissectors.devices import Devices
 from sniffer.bus.dissection import dissect
 from sniffer.bus.lane import Lane
 from sniffer.model.events import (
+    LOGGED_TIMEOUT,
     ONLY_BUS,
     Batch,
     Bus,
@@ -85,6 +86,9 @@ class Pipeline:
             case Bus() if event != lane.bus:
                 self._switch(event, out)
             case Marker():
+                lane.settle(out)
+                if event.text == LOGGED_TIMEOUT:
+                    lane.pairer.give_up_oldest(out)
                 out.append(replace(event, frame=max(1, lane.pairer.count + event.frame)))
             case Gap():
                 lane.interrupt(event, out)

@@ -67,7 +67,7 @@ class Options:
     @property
     def given(self) -> Given:
         is_inverted = None if self.polarity is None else self.polarity == "inverted"
-        return Given(self.baud, self.line_format, self.input_format, self.channels, is_inverted)
+        return Given(self.baud, self.line_format, self.input_format, self.channels, is_inverted, self.verbose)
 
 
 def checked(convert: Callable[[Any], Any]) -> Callable[[click.Context, click.Parameter, Any], Any]:

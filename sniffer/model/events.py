@@ -93,6 +93,12 @@ class Marker:
     frame: int  # its n. A source does not know n, and counts back from its latest frame: 0, -1, ...
 
 
+# The texts of the markers that stand for what a program says in its own log, about the frame before.
+LOGGED_TIMEOUT, LOGGED_BAD_CRC, LOGGED_REJECTION = "logged: timeout", "logged: CRC error", "logged: reply rejected"
+# The reason of the gap that follows bytes which a logger has cut off.
+CUT_BY_LOGGER = "the log leaves bytes out"
+
+
 @dataclass(frozen=True, slots=True)
 class Closed:
     """The current bus has ended, as a connection does. What was still waiting for a reply got none."""

@@ -32,6 +32,7 @@ from sniffer.bus.pairing.direction import direction_of
 from sniffer.bus.pairing.habits import Habits
 from sniffer.bus.pairing.hindsight import learn
 from sniffer.bus.pairing.mending import Mender
+from sniffer.bus.pairing.sides import is_from_other_side
 from sniffer.model.events import ONLY_BUS, Bus, Cut, Gap
 from sniffer.model.line import SECOND, Line
 from sniffer.model.records import Frame, NoResponse, Record
@@ -75,9 +76,10 @@ class Pairer:
                 kind = frame.kind = (
                     RESPONSE if is_plain_reply else direction_of(frame, side, talk, self.line, following)
                 )
-            if side is not None and frame.is_intact:
+            if side is not None:
                 frame.side = side
-                talk.sides.saw(side, kind, is_certain=kind is direction_by_form(data))
+                if frame.is_intact:
+                    talk.sides.saw(side, kind, is_certain=kind is direction_by_form(data))
             if kind is REQUEST:
                 self._add_request(frame, out)
             elif kind is RESPONSE:
@@ -197,7 +199,14 @@ class Pairer:
         self._talk.overdue.remove(request)
         frame.request = request
         latency = frame.latency
-        if exchange and exchange.request is request and self._talk.previous is request and latency is not None:
+        is_after_patience = latency is not None and latency > FIRST_WAIT
+        if (
+            exchange
+            and exchange.request is request
+            and self._talk.previous is request
+            and latency
+            and is_after_patience
+        ):
             # It was rtusniff that gave up, not the master. It waits longer from now on.
             exchange.reply = frame
             self._talk.habits.saw_reply(request.data[0], latency)
@@ -266,7 +275,9 @@ class Pairer:
         ):
             exchange.is_echoed, exchange.last_end = True, frame.end
             return
-        if frame.start is None:
+        if is_from_other_side(frame, exchange.request):
+            is_reply = True
+        elif frame.start is None:
             is_reply = resembles_reply(frame.data, exchange.request.data) or any(map(frame.has_note, _MENDED_REPLY))
         else:
             is_reply = self._talk.is_in_time(frame, exchange)

@@ -2,6 +2,11 @@
 and a sniffer's log has all its frames on one side."""
 
 from dissectors.modbus.matching import Kind
+from sniffer.model.records import Frame
+
+
+def is_from_other_side(frame: Frame, request: Frame) -> bool:
+    return frame.side is not None and request.side is not None and frame.side != request.side
 
 
 class Sides:
@@ -27,9 +32,9 @@ class Sides:
 
     def is_master(self, side: int) -> bool | None:
         """None where the sides show nothing."""
-        if not self._seen[1 - side]:
-            return None
+        if not self._seen[1 - side] and (all(self._votes) or (side and not self._votes[0])):
+            return None  # a sniffer's: it gets everything, and sends nothing
         if not self.is_proven:
-            return None if self._asker in (side, None) else False
+            return None if self._asker is None or (self._asker == side and side) else self._asker == side
         own, other = self._votes[side], self._votes[1 - side]
         return own > other if 20 * min(own, other) < max(own, other) else None

@@ -42,6 +42,7 @@ class Given(NamedTuple):
     format_name: str | None = None
     channels: tuple[str, ...] = ()  # of a logic analyzer, by name or number
     is_inverted: bool | None = None
+    is_verbose: bool = False  # list what is passed over
 
     @property
     def line(self) -> Line:

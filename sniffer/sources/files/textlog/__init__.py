@@ -6,9 +6,12 @@ notations     the ways of writing bytes
 labels        the words beside the bytes
 rows          a line with what has been found on it
 frame_checks  whether bytes are Modbus
-layouts       learns which messages hold bus bytes, and where
+known_logs    the table of the logs that people paste most
+known_lines   reads those
+layouts       for any other log: learns which messages hold bus bytes, and where
 frameless     the same, for a log with no intact frame
 line_bytes    takes the bytes from each line
+picked        what a line has given
 spoilt_lines  tells a line that the log has spoilt
 repeats       drops what is logged twice
 bus_events    makes the events
@@ -25,12 +28,14 @@ from sniffer.sources.files.capture import Capture, DamagedFile, NothingUsable, O
 from sniffer.sources.files.textlog.bus_events import has_two_sides, serial_events, tcp_events
 from sniffer.sources.files.textlog.frame_checks import RTU, TCP
 from sniffer.sources.files.textlog.frameless import learn_by_looks
+from sniffer.sources.files.textlog.known_lines import KnownLines
 from sniffer.sources.files.textlog.layouts import Layouts
-from sniffer.sources.files.textlog.line_bytes import Picked, Picker
+from sniffer.sources.files.textlog.line_bytes import Picker
 from sniffer.sources.files.textlog.lines import blocks, codec_of
+from sniffer.sources.files.textlog.picked import Picked
 from sniffer.sources.files.textlog.repeats import Piece, Repeats
 from sniffer.sources.files.textlog.rows import Row, promising
-from sniffer.sources.files.textlog.stamps import Clock
+from sniffer.sources.files.textlog.stamps import MARK, Clock
 from sniffer.sources.files.unreadable import Unreadable
 
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
@@ -49,7 +54,7 @@ def recognizes(head: bytes) -> bool:
         rows = [Row(line) for _, line in next(blocks(BufferedReader(BytesIO(head))))]
     except DamagedFile:
         return False
-    return bool(_learn(rows, is_text=False).known)
+    return bool(KnownLines.of(rows) or _learn(rows, is_text=False).known)
 
 
 def _is_mostly_frames(head: bytes) -> bool:
@@ -64,14 +69,16 @@ def read(opened: Opened) -> Capture:
     for block in texts:
         opening = opening or [line for _, line in block]
         rows = rows[-_OVERLAP:] + [Row(line, number) for number, line in block]
-        if (layouts := _learn(rows)).known or opened.is_stopped():
+        known = KnownLines.of(rows)
+        layouts = _learn_beside(known, rows) if known else _learn(rows)
+        if known or layouts.known or opened.is_stopped():
             break
-    if not layouts.known:
+    if not (known or layouts.known):
         raise NothingUsable(
             f"it seems to be {_kind_of_text(opening)}, with no bus bytes in it; "
             "--input-format raw reads any file as bytes"
         )
-    picker = Picker(layouts)
+    picker = Picker(layouts, known)
     unreadable = Unreadable("bytes throughout")
     problems: list[Exception] = []
 
@@ -93,8 +100,13 @@ def read(opened: Opened) -> Capture:
 
     def ending() -> Iterator[Batch]:
         yield from ()
-        if picker.shortened:
-            capture.remarks.append(f"the logging tool cut {picker.shortened} of its lines short; they look damaged")
+        if picker.left_out:
+            is_listed = opened.given.is_verbose
+            capture.remarks.append(
+                f"lines with other bytes, left out: {picker.left_out:,}" + " (read -v lists them)" * (not is_listed)
+            )
+            for row in picker.first_left_out if is_listed else ():
+                capture.remarks.append(f"line {row.number} is left out: {row.text.replace(MARK, '').strip()[:120]!r}")
         if unreadable.summary:
             capture.remarks.append(unreadable.summary)
         if picker.tcp_lines:
@@ -102,9 +114,20 @@ def read(opened: Opened) -> Capture:
         if problems:
             raise problems[0]
 
-    capture = _capture(layouts, list(picks([rows])), picks(later_blocks()), unreadable)
+    later = chain(picks(later_blocks()), known.finish() if known else ())
+    capture = _capture(layouts, list(picks([rows])), later, unreadable, known.log.name if known else "")
+    capture.line = known.line_in(rows) if known else None
+    capture.found = f"{capture.found}, {capture.line}" if capture.line else capture.found
     capture.batches = chain(capture.batches, ending())
     return capture
+
+
+def _learn_beside(known: KnownLines, rows: Sequence[Row]) -> Layouts:
+    """The program around a library may log bytes of its own."""
+    others = [row.sample() for row in rows if not known.knows(row)]
+    layouts = Layouts(known.check)
+    layouts.learn(others, layouts.notations_in(promising(others)))
+    return layouts
 
 
 def _learn(rows: Sequence[Row], *, is_text: bool = True) -> Layouts:
@@ -123,7 +146,9 @@ def _learn(rows: Sequence[Row], *, is_text: bool = True) -> Layouts:
     return learn_by_looks(rows, is_text=is_text) if layouts.known and len(sample) < len(rows) else layouts
 
 
-def _capture(layouts: Layouts, sample: list[Picked], later: Iterator[Picked], unreadable: Unreadable) -> Capture:
+def _capture(
+    layouts: Layouts, sample: list[Picked], later: Iterator[Picked], unreadable: Unreadable, program: str
+) -> Capture:
     stamps = [picked.stamp for picked in sample if picked.stamp]
     # One time above many frames is a title's.
     is_title = len(set(stamps)) == 1 and not any(picked.is_own_stamp for picked in sample)
@@ -142,7 +167,9 @@ def _capture(layouts: Layouts, sample: list[Picked], later: Iterator[Picked], un
 
     pieces = once()
     written = " and ".join(dict.fromkeys(notation.name for notation in layouts.notations))
-    if not any(layout.covered for layout in layouts.known.values()):
+    if program:
+        written = f"{program}'s"
+    elif not any(layout.covered for layout in layouts.known.values()):
         written = f"no intact frame at its start; what looks like {written}"
     if layouts.check is TCP:
         events, found = tcp_events(pieces, unreadable), f"Modbus/TCP messages as {written} bytes"
@@ -153,8 +180,8 @@ def _capture(layouts: Layouts, sample: list[Picked], later: Iterator[Picked], un
 
 
 def _timed(picks: Iterable[Picked], clock: Clock) -> Iterator[Piece]:
-    for data, stem, side, stamp, _, is_sure, is_wrapped, spoilt in picks:
-        yield Piece(data, stem, side, *clock.tell(stamp), is_sure, is_wrapped, spoilt)
+    for data, stem, side, stamp, _, is_sure, is_wrapped, spoilt, left_out, complaint, is_known in picks:
+        yield Piece(data, stem, side, *clock.tell(stamp), is_sure, is_wrapped, spoilt, left_out, complaint, is_known)
 
 
 def _kind_of_text(lines: list[str]) -> str:

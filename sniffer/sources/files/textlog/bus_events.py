@@ -6,9 +6,10 @@ from itertools import pairwise
 from dissectors.modbus import mbap
 from dissectors.modbus.functions import EXCEPTION_BIT, FUNCTIONS
 from dissectors.modbus.matching import Kind
-from sniffer.model.events import Bus, Cut, Event, Gap, Stamped
+from sniffer.model.events import CUT_BY_LOGGER, Bus, Cut, Event, Gap, Marker, Stamped
 from sniffer.model.line import MILLISECOND
 from sniffer.sources.files.textlog.frame_checks import RTU, TCP
+from sniffer.sources.files.textlog.labels import TX
 from sniffer.sources.files.textlog.repeats import Piece
 from sniffer.sources.files.textlog.rows import Row
 from sniffer.sources.files.textlog.stamps import MARK
@@ -17,28 +18,38 @@ from sniffer.sources.files.unreadable import Unreadable
 _LONGEST_PAUSE = 300 * MILLISECOND  # between two lines of one frame
 _MAX_EVENT = 4096
 _MAX_WAITING = 256
+_MAX_BETWEEN = 8  # lines from a frame's first piece to its last
 
 
 def has_two_sides(sample: Sequence[Piece]) -> bool:
     """A sniffer's log calls everything Rx, and a remark such as "read the clock" stands above both directions."""
+    sample = [piece for piece in sample if piece.data]
+    if all(piece.is_known for piece in sample):
+        return True
     agreement = 0
     for asked, answer in pairwise(sample):
         function = FUNCTIONS.get(asked.data[1]) if len(asked.data) > 1 else None
         is_exchange = function and function.request.fits(asked.data) and not function.request.fits(answer.data)
         if is_exchange and asked.data[:2] == answer.data[:2]:
             agreement += 1 if asked.side != answer.side else -1
-    return agreement >= 0 and {0, 1} <= {piece.side for piece in sample}
+    return agreement >= 0 and TX in {piece.side for piece in sample}
 
 
 def serial_events(pieces: Iterable[Piece], unreadable: Unreadable, *, has_sides: bool) -> Iterator[Event]:
     unfinished = b""
     last: Piece | None = None
-    for piece in pieces:
-        if piece.spoilt:
+    complaint = ""
+    for piece in _joined_across(pieces) if has_sides else pieces:
+        if not (data := piece.data):
             unfinished = b""
-            yield _gap(piece.spoilt, piece.time, unreadable)
+            if piece.spoilt:
+                yield _gap(piece.spoilt, piece.time, unreadable)
+            elif not piece.complaint:
+                yield Gap(piece.time, CUT_BY_LOGGER)
+            elif last and piece.complaint != complaint:  # each layer of a program may say it again
+                yield Marker(piece.time, complaint := piece.complaint, 0)
             continue
-        data = piece.data
+        complaint = ""
         if RTU.is_frame(data):
             is_whole, unfinished = True, b""
         else:
@@ -55,6 +66,31 @@ def serial_events(pieces: Iterable[Piece], unreadable: Unreadable, *, has_sides:
         for at in range(0, len(data), _MAX_EVENT):
             side = piece.side if has_sides else None
             yield Stamped(piece.time, data[at : at + _MAX_EVENT], is_whole and not at, side, piece.error)
+        if piece.left_out is not None:
+            unfinished = b""
+            yield Gap(piece.time, CUT_BY_LOGGER, piece.left_out or None)
+
+
+def _joined_across(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Moves a frame's first pieces down to its last, where scraps of the other side stand between them."""
+    held: list[Piece] = []
+    for piece in pieces:
+        if not piece.data or piece.left_out is not None or RTU.is_frame(piece.data):
+            yield from (*held, piece)
+            held = []
+            continue
+        own = [other for other in held if other.side == piece.side]
+        data = b"".join(other.data for other in (*own, piece))
+        if RTU.length_at(data, 0) == len(data):
+            others = [other for other in held if other.side != piece.side]
+            is_across = bool(others) and held[0].side == piece.side
+            yield from (*others, piece._replace(data=data)) if is_across else (*held, piece)
+            held = []
+        else:
+            held.append(piece)
+            if len(held) > _MAX_BETWEEN:
+                yield held.pop(0)
+    yield from held
 
 
 def _gap(row: Row, time: int | None, unreadable: Unreadable) -> Gap:
@@ -98,7 +134,7 @@ def _is_response(message: bytes, side: int | None, waiting: dict[bytes, int | No
 def _parts(pieces: Iterable[Piece]) -> Iterator[mbap.Part[Piece]]:
     splitter: mbap.Splitter[Piece] = mbap.Splitter()
     side = None
-    for piece in pieces:
+    for piece in (piece for piece in pieces if piece.data or piece.spoilt):
         if piece.spoilt or piece.side != side or TCP.length_at(piece.data, 0):
             yield from splitter.flush()
         side = piece.side

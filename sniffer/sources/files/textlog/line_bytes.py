@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
-from typing import NamedTuple
 
 from sniffer.bus.framing.context import GLITCH_BYTES
 from sniffer.sources.files.capture import DamagedFile
 from sniffer.sources.files.textlog.frame_checks import TCP
+from sniffer.sources.files.textlog.known_lines import KnownLines
 from sniffer.sources.files.textlog.labels import BYTES_MARK, TX, side_after, side_of, undirected
 from sniffer.sources.files.textlog.layouts import Layout, Layouts
-from sniffer.sources.files.textlog.notations import DECIMAL, NOTATIONS, PACKED, WORDS, Notation, Run
+from sniffer.sources.files.textlog.notations import DECIMAL, HEX, MARKED, NOTATIONS, PACKED, WORDS, Notation, Run
+from sniffer.sources.files.textlog.picked import Picked
 from sniffer.sources.files.textlog.repeats import Source
 from sniffer.sources.files.textlog.rows import Row, promising
 from sniffer.sources.files.textlog.spoilt_lines import Found, SpoiltLines
@@ -19,27 +20,18 @@ from sniffer.sources.files.textlog.stamps import Stamp
 MAX_FOLDED = 2**24  # bytes that one `*` line of a dump may stand for
 _HEADER_REACH = 4  # lines from a time down to labelled bytes that have none
 _FRESH_ROWS = 48  # of each block, that are tried in every notation
+_MOST_LISTED = 200
 _RULERS = (bytes(range(16)), bytes(range(32)))
 _OFFSET_BASES = (16, 8, 10)
 _ANGLED = re.compile("<[0-9a-f]{2}>")  # libmodbus writes what it sends as [01], and what it gets as <01>
-_ELLIPSIS = re.compile(r"\.\.\., \d| \.\.\. \d+ more")  # strace and Node.js
+_ELLIPSIS = re.compile(r"\.\.\., \d| \.\.\. (\d{1,9}) more")  # strace and Node.js
 _OFFSET = re.compile(r"\s*([0-9a-f]{4,16})\b")
 _PRINTOUT = re.compile(r"value|registers|\bregs?\b|result|\bcrc$|\bmac\b|serial n|\bkey\b")
 
 
-class Picked(NamedTuple):
-    data: bytes
-    stem: str
-    side: int | None
-    stamp: Stamp | None
-    is_own_stamp: bool
-    is_sure: bool
-    is_wrapped: bool
-    spoilt: Row | None = None  # the line, if it could not be read. It then has no bytes
-
-
 class Picker:
-    def __init__(self, layouts: Layouts) -> None:
+    def __init__(self, layouts: Layouts, known: KnownLines | None = None) -> None:
+        self._known = known
         self._layouts, self._check = layouts, layouts.check
         self._stamp: Stamp | None = None
         self._stamp_age = 0
@@ -52,12 +44,14 @@ class Picker:
         self._spoilt_lines = SpoiltLines(layouts, self._known_in)
         self._offset_base = 0
         self._is_folded = False
-        self.shortened = 0  # lines on which the logging tool left bytes out
+        self.left_out = 0  # lines with what looks like bytes
+        self.first_left_out: list[Row] = []
         self.tcp_lines = 0  # passed over, in a log of RTU frames
 
     def adapt(self, rows: Sequence[Row]) -> None:
         """Learns the messages that are new in a later block."""
         layouts = self._layouts
+        rows = [row for row in rows if not self._known.knows(row)] if self._known else rows
         unread = [row for row in map(Row.sample, rows) if not self._is_known(row)]
         likely = [row for row in unread if any(len(run.data) >= 4 for runs in row.runs.values() for run in runs)]
         if any(self._holds_frame(row, layouts.notations) for row in likely):
@@ -75,6 +69,9 @@ class Picker:
                 self._stamp, self._stamp_age = row.stamp, 0
             else:
                 self._stamp_age += 1
+            if self._known and (picks := self._known.pick(row)) is not None:
+                yield from picks
+                continue
             if self._is_folded:
                 yield from self._unfold(row)
             if row.text == "*" and self._is_above_full:
@@ -89,7 +86,15 @@ class Picker:
                     yield self._picked(row, run, data[:-1] if is_padded else data, layout)
             else:
                 self._headers = [*self._headers[-3:], row.lower]
-                self.tcp_lines += any(TCP.is_frame(run.data) for runs in row.runs.values() for run in runs)
+                self._pass_over(row)
+
+    def _pass_over(self, row: Row) -> None:
+        runs = [run for notation in (HEX, MARKED) for run in row.runs_in(notation) if len(run.data) >= 4]
+        if any(TCP.is_frame(run.data) for runs in row.runs.values() for run in runs):
+            self.tcp_lines += 1
+        elif any(not self._is_ruler(run) and (run.separator == " " or run.label.side is not None) for run in runs):
+            self.left_out += 1
+            self.first_left_out += [row][: _MOST_LISTED - len(self.first_left_out)]
 
     def _spoilt(self, row: Row, found: Found) -> list[Picked]:
         """What stands for a line with a spoilt character: a gap, between the whole frames that the line still has."""
@@ -215,7 +220,8 @@ class Picker:
         self._above = Picked(data, stem, side, stamp, row.stamp is not None, is_sure, is_wrapped)
         self._above_row, self._headers = row, []
         self._is_above_full = layout is not None and len(data) == layout.width
-        return self._above
+        cut = None if is_frame else _ELLIPSIS.match(row.lower, run.end)
+        return self._above._replace(left_out=int(cut[1] or 0)) if cut else self._above
 
     def _source_of(self, row: Row, run: Run, data: bytes, layout: Layout | None, above: Picked | None) -> Source:
         """Which message these bytes belong to, and who sent them. A bare line takes both from what is above it."""
@@ -239,7 +245,6 @@ class Picker:
             self._starts.add(data[self._check.unit_at :][:2])
             self._unfinished = b""
         else:
-            self.shortened += bool(_ELLIPSIS.match(row.lower, run.end))
             joined = self._unfinished + data if self._check.lacks_bytes(self._unfinished) else data
             self._unfinished = b"" if self._check.is_frame(joined) else joined[:512]
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from dissectors.modbus.mbap import HEADER_SIZE
 from sniffer.model.line import MILLISECOND, SECOND
 from sniffer.sources.files.textlog.frame_checks import Rtu
+from sniffer.sources.files.textlog.labels import RX, TX
 from sniffer.sources.files.textlog.rows import Row
 
 _HISTORY = 600  # bytes or pieces: two of the longest frames, one byte a line
@@ -28,7 +29,10 @@ class Piece(NamedTuple):
     error: int
     is_sure: bool = True  # False: it may only quote bytes that another line has
     is_wrapped: bool = False  # it stands under a full row
-    spoilt: Row | None = None  # as in `Picked`
+    spoilt: Row | None = None  # this and the rest as in `Picked`
+    left_out: int | None = None
+    complaint: str = ""
+    is_known: bool = False
 
     def is_within(self, span: int, other: "Piece") -> bool:
         return self.time is None or other.time is None or abs(self.time - other.time) <= span + self.error
@@ -60,7 +64,7 @@ class Repeats:
         doubtful: list[Piece] = []
         for piece in pieces:
             self.dropped += len(piece.data)
-            if piece.spoilt:
+            if not piece.data:
                 yield from (*doubtful, piece)
                 doubtful = []
                 continue
@@ -104,6 +108,8 @@ class Repeats:
         """Also a gateway's Modbus/TCP form of the same message."""
         has_header = piece.data[2:5] == b"\0\0\0" and len(piece.data) >= HEADER_SIZE + 3
         data = piece.data[HEADER_SIZE:] if has_header else piece.data
+        if piece.side == RX and any(other.side == TX and other.data.startswith(data) for other in others[-1:]):
+            return False  # the start of an echo
         return data in b"".join(other.data for other in others if len(piece.data) >= 4 or _may_agree(piece, other))
 
     def _news(self, piece: Piece) -> bytes:
@@ -112,7 +118,7 @@ class Repeats:
             self._forget()
         data, last = piece.data, self._last.get(source)
         self._last[source] = piece
-        if last and not piece.is_wrapped and len(data) != len(last.data):
+        if last and not (piece.is_wrapped or piece.is_known) and len(data) != len(last.data):
             data = self._after(last, piece)
         seen_to = self._seen_to.get(source, 0)
         if not data or seen_to == self._size or not (others := self._shown_by_others(piece, seen_to)):

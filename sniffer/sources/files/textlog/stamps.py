@@ -29,6 +29,7 @@ _DATE_BEFORE = re.compile(
 )
 _DATE_AFTER = re.compile(rf"[ ,;\t]({_NUMERIC_DATE}|(?:[a-z]{{3,4}} )?20\d\d)(?![\w.-])")
 _DOTTED_CLOCK = re.compile(r"(?<=\d{4}[-/.]\d\d[-/.]\d\d[ _t])(\d\d)[-.](\d\d)[-.](\d\d)(?:[.,](\d{3,9}))?()()")
+_COMPACT_CLOCK = re.compile(r"(?<=20\d\d[01]\d[0-3]\dt)([0-2]\d)([0-5]\d)([0-5]\d)(?:[.,](\d{1,9}))?()(z?)\b")
 _NUMBER = re.compile(
     r"[\[( \t\"]*+(?:\d{1,8}[ \t,;]++\"?)??(?:(?P<minutes>\d{1,3}):(?=\d\d\.\d{3}))?"
     r"(?P<seconds>\d{1,10}(?:\.\d{3,9}|\.\d\d?(?=[\])s \t,;]+\S)|,\d{3,9}(?=[;\t])))(?![.\da-f])(?! ?ms)s?"
@@ -52,7 +53,7 @@ class Stamp(NamedTuple):
 
 def take_stamp(line: str) -> tuple[Stamp | None, int, int]:
     """The time on a line in lower case, with its start and end."""
-    found = _CLOCK.search(line, 0, _REACH) or _DOTTED_CLOCK.search(line, 0, 40)
+    found = _CLOCK.search(line, 0, _REACH) or _DOTTED_CLOCK.search(line, 0, 40) or _COMPACT_CLOCK.search(line, 0, 40)
     if len(line) > _REACH and (not found or found.end() > _REACH - 20):
         found = _CLOCK.search(line, found.start() if found else len(line) - _REACH)
     if not found:

@@ -41,7 +41,7 @@ def test_log_with_no_intact_frame_gives_its_bytes(shape):
     random = Random(2)
     frames = [each._replace(data=random.randbytes(len(each.data))) for each in logged_traffic()]
     assert log_bytes(in_shape(shape, frames)) == joined(frames)
-    assert "no intact frame" in log_capture(in_shape(shape, frames)).found
+    assert ("libmodbus" if shape == "libmodbus" else "no intact frame") in log_capture(in_shape(shape, frames)).found
 
 
 @pytest.mark.parametrize("shape", ["libmodbus", "evcc", "simply modbus", "pymodbus 2", "modbus poll", "hhd"])
@@ -138,10 +138,10 @@ def test_same_damaged_reply_is_kept_each_time():
 
 
 def test_repeats_and_shortened_lines_are_said():
-    assert "logged twice" in log_capture(in_shape("esphome twice", logged_traffic(0, 2))).found
+    assert "logged twice" in log_capture(f"send {spelled(ASK)}\nport tx {spelled(ASK)}\n").found
     capture = log_capture(f"<Buffer {spelled(ASK)}>\n<Buffer 01 03 64 00 00 ... 100 more bytes>\n")
-    assert [event.data for event in events_of(capture)] == [ASK, bytes.fromhex("0103640000")]
-    assert capture.remarks == ["the logging tool cut 1 of its lines short; they look damaged"]
+    asked, start, gap = events_of(capture)
+    assert (asked.data, start.data.hex(), gap.lost_bytes) == (ASK, "0103640000", 100)
 
 
 @pytest.mark.parametrize("shape", ["pymodbus 2", "payload printed", "wrapped"])
