@@ -3,16 +3,17 @@
 What is rare, or belongs to no transaction, stays an object beside the columns. Times and durations are nanoseconds.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
-from operator import eq
+from itertools import count
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from dissectors.modbus.access import is_plain_read, poll_key, write_span
 from dissectors.modbus.matching import REQUEST
-from sniffer.diagnosis.columns import NO_TIME, Column, Mask, column, time_column
+from sniffer.diagnosis.columns import NO_TIME, Column, Mask, column, previous_in_group, time_column
 from sniffer.model.events import Gap
 from sniffer.model.line import is_measured
 from sniffer.model.records import Frame
@@ -115,8 +116,8 @@ class Table:
         spelled_out, places = list(self.unusual.values()), list(self.unusual)
         # Their frames may have been in an earlier table, so they are laid out again after this one's.
         again = [f or row.request for row in spelled_out for f in (row.before, row.request, row.reply, row.last)]
-        for count, at in enumerate(places):
-            rows[at] = len(frames) + 4 * count + 1
+        for earlier, at in enumerate(places):
+            rows[at] = len(frames) + 4 * earlier + 1
         request, more = column(cast(list[int], rows)), Wire(again)
         n, size, start, end, error = (
             np.append(*pair) for pair in zip(vars(self.wire).values(), vars(more).values(), strict=True)
@@ -145,18 +146,20 @@ class Table:
         latency = _spans(np.minimum(end[request], self.reply_start), self.reply_start, error[request + 1])
         self.latency: Column = np.where(self.is_answered, latency, -1)
         self.turnaround: Column = np.where(self.latency < 0, -1, np.maximum(self.reply_start - self.end, 0))
-        indexes = request.tolist()
-        asked, replies = [frames[at].data for at in indexes], [frames[at + 1] for at in indexes]
-        self.is_copy: Mask = self.is_answered & np.fromiter(map(eq, asked, [r.data for r in replies]), bool, len(asked))
-        self.devices = {data[0]: reply.profile.id for data, reply in zip(asked, replies, strict=True) if reply.profile}
+        is_as_long = self.is_answered & (size[request] == self.reply_size)
+        self.is_copy: Mask = is_as_long.copy()
+        self.is_copy[is_as_long] = [frames[at].data == frames[at + 1].data for at in request[is_as_long].tolist()]
 
-        numbers = {data: number for number, data in enumerate(dict.fromkeys(asked))}
-        self._asked, self._distinct = column([numbers[data] for data in asked]), list(numbers)
+        numbers: defaultdict[bytes, int] = defaultdict(count().__next__)
+        self._asked = column([numbers[frames[at].data] for at in request.tolist()])
+        self._distinct = list(numbers)
         keys: dict[bytes, int] = {}
         # `poll` counts through `polls` here. The statistics then number it through the whole capture.
         self.poll = column([keys.setdefault(poll_key(data), len(keys)) for data in numbers])[self._asked]
         self.polls = [frames[at] for at in request[np.unique(self.poll, return_index=True)[1]].tolist()]
         self.unit: Column = column([first.data[0] for first in self.polls])[self.poll]
+        latest = (frames[at + 1] for at in request[previous_in_group(self.unit)[1]].tolist())
+        self.devices = {reply.asked_unit: reply.profile.id for reply in latest if reply.profile}
         self.is_read: Mask = column([is_plain_read(first.data) for first in self.polls])[self.poll] > 0
         self.is_write: Mask = column([write_span(first.data) is not None for first in self.polls])[self.poll] > 0
         self.period = self.pause  # since the same poll's last first try; `Polls` fills it in

@@ -16,7 +16,7 @@ _HEADER_SIZE = 24
 _KINDS = {0xA1B2C3D4: (1000, (16, 24, 20)), 0xA1B23C4D: (1, (16,)), 0xA1B2CD34: (1000, (24, 28))}
 _MAGICS = {struct.pack(order + "I", magic): (order, *kind) for magic, kind in _KINDS.items() for order in "<>"}
 _RECORDS_TRIED = 4
-_READ_SIZE = 2**16
+_READ_SIZE = 2**18
 _ZEROS_TRIED = 80
 _LONGEST_PAUSE_S = 2**24
 

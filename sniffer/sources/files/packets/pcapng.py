@@ -30,7 +30,7 @@ _BLOCK_HEADS = {order: struct.Struct(order + "7I") for order in "<>"}
 # One call reads a block's closing length and the next one's head: its kind and length, and for a packet its
 # interface, the time's two halves, and the captured and original sizes.
 _ENDS_AND_HEADS = {order: struct.Struct(order + "8I") for order in "<>"}
-_READ_SIZE = 2**16
+_READ_SIZE = 2**18
 _KINDS_NAMED = 4
 
 
