@@ -83,7 +83,9 @@ def _is_echo(frame: Frame, talk: Conversation, exchange: Exchange, line: Line, *
         return talk.habits.surely_echoes
     error = max(frame.error, exchange.request.error)
     if talk.habits.echo_streak:
-        return delay <= line.frame_gap + max(2 * error, SHORTEST_TIMEOUT)
+        # One stall of the host makes a retry look like an echo, and must not make all later ones look so.
+        slack = 2 * (error if talk.habits.surely_echoes else min(error, SHORTEST_TIMEOUT))
+        return delay <= line.frame_gap + max(slack, SHORTEST_TIMEOUT)
     if has_own_form:  # the only other reading is a retry
         return delay <= line.frame_gap + min(error, SHORTEST_TIMEOUT)
     # It could be the reply, unless it came sooner than any unit can have noticed the request's end.

@@ -30,7 +30,7 @@ class UnitLineSettings(UnitCause):
             setting = wrong_setting(asked(alike[0].request.data).reply_start, alike[0].garbage)
             is_early = median_low(since(row.last.end, row.heard[0]) for row in alike) < _EARLY + self.stats.error
             calls_for, data = asked(alike[0].request.data), alike[0].garbage
-            is_start_lost = is_early and calls_for.reply_length - len(data) > 2 and keeps_its_end(alike)
+            is_start_lost = is_early and calls_for.reply_length - len(data) >= _HEAD and keeps_its_end(alike)
             if not setting and (is_start_lost or data.startswith(calls_for.reply_start[:_HEAD])):
                 continue
             text = (
@@ -52,7 +52,7 @@ class UnitLineSettings(UnitCause):
                 advice,
                 frames,
                 numbers,
-                LIKELY if setting or len(alike) > 4 else POSSIBLE,
+                LIKELY if setting else POSSIBLE,
             )
 
 

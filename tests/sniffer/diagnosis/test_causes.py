@@ -44,7 +44,6 @@ def test_each_cause_is_named_and_no_healthy_bus_gets_an_alarm(name):
 
 
 def test_real_masters(shared):
-
     folder = shared / "cases" / "masters"
     cases = [case for name, case in json.loads((folder / "expected.json").read_text()).items() if name[:4] == "tap "]
     for case in cases[::3]:
@@ -156,3 +155,11 @@ def test_a_mend_is_a_note_that_marks_its_bytes_and_gives_no_values():
     assert (reply["kind"], reply["hex"], reply.get("values")) == ("corrupt", damaged.hex(), None)
     assert [(note["code"], note["start"], note["end"]) for note in reply["notes"]] == [("flipped-bit", 4, 5)]
     assert "01 03 04 00 [05] 00 02" in rtusniff("decode", READ.hex(), damaged.hex()).text
+
+
+def test_a_start_that_the_masters_driver_held_down_is_no_wrong_setting():
+    ask = frame("01 03 0000 0008")
+    heads = bytes.fromhex("9091a8")  # in the place of the first five bytes
+    replies = [heads + frame(f"01 03 10 0001 0002 0003 0004 0005 0006 0007 00{n:02x}")[5:] for n in range(12)]
+    findings = diagnosed(*(item for reply in replies for item in (ask, 3, reply, 300, *GOOD_OTHER)))
+    assert named(findings) == [("reply-start-lost", 1)]

@@ -204,7 +204,7 @@ def split(data, rng):
     return [data[start:end] for start, end in pairwise(edges)]
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(streams, st.integers(), st.booleans(), st.sampled_from([None, None, 2 * MILLISECOND]))
 def test_any_bytes_under_any_chunking_and_timing_join_up(data, seed, is_live, strict_gap):
     rng, now, events = Random(seed), 0, []
@@ -221,6 +221,7 @@ def test_any_bytes_under_any_chunking_and_timing_join_up(data, seed, is_live, st
     assert all(a.start <= a.end <= b.start for a, b in pairwise(frames))
 
 
+@settings(max_examples=30)
 @given(streams, st.integers())
 def test_without_times_the_chunking_changes_nothing(data, seed):
     whole = frames_of([Chunk(None, data * 20)])

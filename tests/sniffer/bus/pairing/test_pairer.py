@@ -1,6 +1,6 @@
 import pytest
 
-from sniffer.model.events import Chunk, Gap, Idle
+from sniffer.model.events import Chunk, Cut, Gap, Idle
 from sniffer.model.line import MILLISECOND, SECOND
 from tests.support.scoring import as_live, records_of
 from tests.support.wire import codes, flipped, frame, heard, story
@@ -226,3 +226,9 @@ def test_a_unit_slower_than_the_first_wait_is_not_late():
     records = run(*(READ, 5500, REPLY, 50) * 2)
     assert story(records) == "request, unanswered>1, response>1, request, response>3"
     assert codes(records[2]) == ["slow-reply"]
+
+
+def test_one_stall_of_the_host_does_not_turn_all_later_retries_into_echoes():
+    sent = [(READ, 0), (READ, 20), (REPLY, 60), (READ, 100), (READ, 300), (REPLY, 340)]
+    cuts = [Cut(data, None, at * MILLISECOND, (at + 8) * MILLISECOND, 140 * MILLISECOND) for data, at in sent]
+    assert story(records_of(cuts)).endswith("request, unanswered>4, request, response>5")
