@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import closing
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from sniffer.outputs.recording.destinations import check_destination
 from sniffer.session import finish_survey
 
 if TYPE_CHECKING:
+    from sniffer.diagnosis.master_log.views import LogView
     from sniffer.outputs.report.figures import Diagnosis
 
 _WIDEST = 120
@@ -27,7 +29,8 @@ _WIDEST = 120
 @options.line_settings
 @options.devices
 @click.option("--format", "report_format", type=click.Choice(["text", "json"], case_sensitive=False), default="text")
-@click.option("--all", "shows_all", is_flag=True, help="In text, give every finding and unit, and the poll table.")
+@click.option("--master-log", metavar="FILE", help="The master's own log of the same time, to hold against the wire.")
+@click.option("--all", "shows_all", is_flag=True, help="Give every finding, unit and poll, and every logged exchange.")
 @click.option("--html", metavar="OUT", help="Also write a report as one self-contained page.")
 @click.option("--force", is_flag=True, help="Let --html overwrite a file.")
 @options.stretch
@@ -35,11 +38,14 @@ _WIDEST = 120
 def diagnose(
     files: tuple[str, ...],
     report_format: str,
+    master_log: str | None,
     shows_all: bool,
     html: str | None,
     **given: Any,
 ) -> None:
     """Say what is wrong with the bus in saved captures: the cause, the evidence and what to change."""
+    from sniffer.diagnosis.master_log.comparison import Comparison
+    from sniffer.diagnosis.master_log.views import WireView
     from sniffer.diagnosis.survey import Survey
     from sniffer.outputs.report.figures import Diagnosis
     from sniffer.series.jobs import Order, Series
@@ -48,24 +54,46 @@ def diagnose(
     chosen = Options(**given)
     if html == "-":
         raise click.UsageError("--html needs a file name")
+    if master_log == "-" and "-" in files:
+        raise click.UsageError("only one of the capture and --master-log can be standard input")
     if html is not None:
-        check_destination(html, all_inputs(files, chosen), force=chosen.force)
+        check_destination(html, all_inputs([*files, *filter(None, [master_log])], chosen), force=chosen.force)
     profiles, stretch, survey = chosen_devices(chosen, warn := cache(console.say)).assigned, chosen.stretch(), Survey()
     paths = files_within(files, chosen.given, stretch, console.say)
+    log = None if master_log is None else _read_log(master_log)
+    wire = WireView(log) if log else None
     series = Series(Order(paths, chosen.given, profiles, stretch), console.say, warn)
 
     def has_bytes() -> bool:
         return any(site.stats.bytes for site in survey.sites())
 
-    with read_through(series, series.batches(), survey.add_tables, has_bytes):
+    with read_through(series, series.batches(wire.add if wire else None), survey.add_tables, has_bytes):
         if stretch.is_given and not has_bytes():
             raise SnifferError(f"there are no bus bytes in {series.name}{stretch}")
         survey.tabulator.unlisted_frames = series.unlisted_frames
         finish_survey(survey, series, stretch)
         diagnosis = Diagnosis.of(series.name, series.line, survey)
+        if wire and log:
+            if len(diagnosis.sites) > 1:
+                raise SnifferError(f"{series.name} has several buses; save the master's alone, with read --filter -w")
+            diagnosis = diagnosis.with_log(Comparison(wire, log), lists_all=shows_all)
         if html is not None:
             _write_page(html, diagnosis)
         _print(diagnosis, report_format, shows_all)
+
+
+def _read_log(path: str) -> "LogView":
+    """The options that describe the input are about the tap."""
+    from sniffer.diagnosis.master_log.views import MOST_EXCHANGES, LogView
+    from sniffer.sources.files.source import FileSource
+
+    with closing(FileSource([path], console.say)) as source:
+        log = LogView(source.name, source.batches(), source.line)
+    if not log.exchanges:
+        raise SnifferError(f"there are no bus bytes in {source.name}")
+    if log.is_cut_off:
+        console.say(f"{source.name}: only its first {MOST_EXCHANGES:,} exchanges are compared")
+    return log
 
 
 def _write_page(path: str, diagnosis: "Diagnosis") -> None:

@@ -6,6 +6,7 @@ survey        hands each table to its site's statistics and causes, and folds th
 statistics    what the report shows and every cause may read; with it `units`, `polls`, `master` and `timeline`
 contrast      what separates a unit's failed requests from its answered ones
 causes        one file for each cause; `mishearing`, `mistaken_replies` and `network_advice` serve them
+master_log    holds the master's own log against the tap, and revises the findings
 finding       what a cause reports
 columns       counting and grouping in columns
 distribution  quantiles of a stream

@@ -27,6 +27,17 @@ class Confidence(StrEnum):
 SHOWN, LIKELY, POSSIBLE = Confidence
 
 
+class Place(StrEnum):
+    """Where a fault lies."""
+
+    UNIT = "unit"
+    LINE = "line"
+    UNIT_OR_LINE = "unit-or-line"  # a unit that is dead looks like one that is cut off
+    ADAPTER = "master-adapter"
+    SOFTWARE = "master-software"
+    TAP = "tap"
+
+
 @dataclass(slots=True)
 class Finding:
     code: str
@@ -38,6 +49,7 @@ class Finding:
     numbers: Mapping[str, int]  # the same numbers, for scripts
     confidence: Confidence = SHOWN
     symptoms: list["Finding"] = field(default_factory=list)
+    place: Place | None = None  # said only with the master's log, and where the two views tell
 
     @property
     def is_fault(self) -> bool:

@@ -34,6 +34,8 @@ LEAD_IN = 2000  # frames
 _GZIP_RATIO = 5
 _MOST_WORKERS = 8  # the main process cannot keep up with more
 
+Watch = Callable[[list[Record]], None]
+
 
 class Order(NamedTuple):
     """All that a job needs to know."""
@@ -70,7 +72,7 @@ class Jobs:
         self._library = Library(self._warnings.append)
         self.source = FileSource(order.paths, self._messages.append, order.given)
 
-    def steps(self, start: int, end: int) -> Generator[Step, None, None]:
+    def steps(self, start: int, end: int, watch: Watch | None = None) -> Generator[Step, None, None]:
         """For the files from position `start` to before `end`."""
         source, tabulator, devices = self.source, Tabulator(), Devices(self._warnings.append)
         devices.library = self._library
@@ -104,6 +106,8 @@ class Jobs:
 
         is_leading_in = start > 0
         for batch in self._order.stretch.cut(map(numbered, pipeline.run(events()))):
+            if watch:
+                watch(batch)
             tables = tabulator.add(batch, has_buses=pipeline.has_buses)
             if is_leading_in and heard[start] >= LEAD_IN:
                 is_leading_in, tables = False, []
@@ -132,13 +136,14 @@ class Series:
         self.name, self.line, self.progress = source.name, source.line, source.progress
         self.driver_errors, self.unlisted_frames = Counter[str](), 0
 
-    def batches(self) -> Generator[list[Table], None, None]:
-        jobs = list(pairwise([*_job_starts(self._order), len(self._order.paths)]))
+    def batches(self, watch: Watch | None = None) -> Generator[list[Table], None, None]:
+        """`watch` sees every record, so with it there is only one job."""
+        jobs = list(pairwise([*([0] if watch else _job_starts(self._order)), len(self._order.paths)]))
         if (count := min(cores(), len(jobs), _MOST_WORKERS)) > 1 and not self._is_stopped:
             self._workers = Workers(_work, [(self._order, jobs[at::count]) for at in range(count)])
         numbered, problems = 0, list[str]()
         for at, job in enumerate(jobs):
-            for step in self._workers.results(at % count) if self._workers else self._jobs.steps(*job):
+            for step in self._workers.results(at % count) if self._workers else self._jobs.steps(*job, watch):
                 for warning in step.warnings:
                     self._warn(warning)
                 for message in step.messages:

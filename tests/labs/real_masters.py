@@ -1,7 +1,7 @@
 """Makes taps of real master programs that poll the simulator's units, over pseudo-terminals and in real time.
 
-python -m tests.labs.real_masters FOLDER [--taps N] [--seed N]    makes chunk logs, and expected.json
-python -m tests.labs.real_masters FOLDER --score                  holds the diagnosis against them
+python -m tests.labs.real_masters FOLDER [--taps N] [--seed N]    makes chunk logs, debug logs and expected.json
+python -m tests.labs.real_masters FOLDER --score [--with-logs]    holds the diagnosis against them
 
 Needs Linux, mbpoll and npm; it installs the libraries itself. Run it as root on a busy computer: with no real-time
 priority, many runs are thrown away for their timing. A pseudo-terminal has no baud rate or parity: the simulated wire
@@ -29,8 +29,9 @@ from pathlib import Path
 from random import Random
 
 from sniffer.model.line import MILLISECOND, SECOND
-from sniffer.sources.simulator.causes import CAUSES, arranged
+from sniffer.sources.simulator.causes import CAUSES
 from tests.support.causes import chunk_log, mistakes
+from tests.support.two_views import HIDDEN, arranged_with_log
 
 PROGRAMS = Path(__file__).with_name("master_programs")
 TOO_LONG = {"misses-at-night"}
@@ -64,8 +65,8 @@ def suits_mbpoll(master):
 class Program:
     """A master's process, and the pseudo-terminal that is its port."""
 
-    def __init__(self, site, master, tools, stack):
-        self.site, self.master, self.received = site, master, bytearray()
+    def __init__(self, site, master, tools, log, stack):
+        self.site, self.master, self.log, self.received = site, master, log, bytearray()
         self.port, far_end = os.openpty()
         for end in (self.port, far_end):
             stack.callback(os.close, end)
@@ -77,8 +78,9 @@ class Program:
         prioritise(self.process.pid, 10)
 
     def spawn(self, command, stack, **options):
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
-        self.process = stack.enter_context(subprocess.Popen(list(map(str, command)), **pipes | options))
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.log, "bufsize": 0}
+        command = ["stdbuf", "-o0", *map(str, command)]  # so that the log is in order, and whole when it is killed
+        self.process = stack.enter_context(subprocess.Popen(command, **pipes | options))
         stack.callback(self.process.kill)
 
     def hand_over(self):
@@ -100,7 +102,8 @@ class Library(Program):
         if master.library == "modbus-serial":
             command = ["node", PROGRAMS / "node_master.js"]
         command += [master.library, port, self.site.line.baud, master.timeout / SECOND, master.retries]
-        self.spawn(command, stack, env=os.environ | {"NODE_PATH": str(tools / "node_modules")})
+        settings = {"NODE_PATH": str(tools / "node_modules"), "DEBUG": "modbus-serial", "PYTHONUNBUFFERED": "1"}
+        self.spawn(command, stack, env=os.environ | settings)
         assert self.process.stdout.readline() == b"ready\n", f"{master.library} did not start"
         self.readers[self.process.stdout.fileno()] = lambda: self.done(int(self.process.stdout.readline()) == 1)
         master.start(self.site.wire, self.site.rng, self.ask)
@@ -137,27 +140,26 @@ class Mbpoll(Program):
         function, address, number = struct.unpack_from(">BHH", requests[0], 1)
         command = ["mbpoll", "-m", "rtu", "-P", "none", "-b", self.site.line.baud, "-0", "-r", address, "-c", number]
         command += ["-t", {3: 4, 4: 3}[function], "-a", ",".join(str(request[0]) for request in requests)]
-        command += ["-l", master.pause // MILLISECOND, "-o", master.timeout / SECOND, port]
-        self.output = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        self.spawn(command, stack, stdout=self.output, stderr=subprocess.DEVNULL)
+        command += ["-l", master.pause // MILLISECOND, "-o", master.timeout / SECOND, "-v", port]
+        self.spawn(command, stack, stdout=self.log)
 
     def finish(self):
         super().finish()
         self.process.send_signal(signal.SIGINT)
         self.process.wait()
-        self.output.seek(0)
-        good, bad = map(int, re.search(rb"(\d+) received, (\d+) errors", self.output.read()).groups())
+        self.log.seek(0)
+        good, bad = map(int, re.search(rb"(\d+) received, (\d+) errors", self.log.read()).groups())
         request = self.master.groups[0].requests[0]  # its totals do not say which
         self.master.outcomes += [(request, True)] * good + [(request, False)] * bad
 
 
-def run(site, tools):
+def run(site, tools, log):
     """Returns how late the wire was at worst."""
     with ExitStack() as stack:
         # mbpoll waits for nobody, so it starts last.
         programs = [
             (Mbpoll if suits_mbpoll(master) else TcpLibrary if master.speaks_tcp else Library)(
-                site, master, tools, stack
+                site, master, tools, log if master is site.master else subprocess.DEVNULL, stack
             )
             for master in sorted(site.masters, key=suits_mbpoll)
         ]
@@ -185,9 +187,12 @@ def make_tap(name, seed, folder, tools):
     rng, thrown_away = Random(seed), []
     for _ in range(TRIES):
         seed = rng.randrange(10_000, 100_000)
-        site, truth = arranged(name, seed, rng.randint(20, 40))
+        site, truth = arranged_with_log(name, seed, rng.randint(20, 40))
         program = "mbpoll" if suits_mbpoll(site.master) else site.master.library
-        is_late = run(site, tools) > LATEST
+        with tempfile.TemporaryFile() as log:
+            is_late = run(site, tools, log) > LATEST
+            log.seek(0)
+            logged = log.read()
         if is_late or not truth.is_shown():
             thrown_away.append(f"{name} {program} {seed}: {'timing spoilt' if is_late else 'not shown'}")
             continue
@@ -195,6 +200,9 @@ def make_tap(name, seed, folder, tools):
         (folder / file).write_text(chunk_log(site.chunks()))
         outcomes = Counter(is_accepted for _, is_accepted in site.master.outcomes)
         entry = {"file": file} | truth.expected(site)
+        if site.masters:
+            entry["master_log"] = file.removesuffix(".csv") + ".log"
+            (folder / entry["master_log"]).write_bytes(logged)
         entry["why"] += f"; the master accepted {outcomes[True]} of {outcomes.total()}"
         return entry, thrown_away
     return None, thrown_away
@@ -202,7 +210,7 @@ def make_tap(name, seed, folder, tools):
 
 def chosen(taps, part, rng):
     """A quarter healthy, and no cause twice before each has had its turn."""
-    names = rng.sample(names := [name for name in CAUSES if part in name and name not in TOO_LONG], len(names))
+    names = rng.sample(names := [name for name in CAUSES | HIDDEN if part in name and name not in TOO_LONG], len(names))
     healthy, faulty = ([name for name in names if name.startswith("healthy") == is_so] for is_so in (True, False))
     count = taps // 4 if healthy and faulty else taps * bool(healthy)
     return rng.sample([*islice(cycle(healthy), count), *islice(cycle(faulty), taps - count)], taps)
@@ -228,10 +236,16 @@ def make(options, index):
     print(f"{len(cases)} taps in {options.folder}")
 
 
-def score(index):
+def score(index, with_logs):
     cases, right = json.loads(index.read_text()), 0
+    cases = {
+        name: case for name, case in cases.items() if ("master_log" in case if with_logs else "hidden" not in name)
+    }
     for name, expected in cases.items():
         command = [sys.executable, "-m", "sniffer", "diagnose", index.with_name(expected["file"]), "--format", "json"]
+        command += ["--master-log", index.with_name(expected["master_log"])] if with_logs else []
+        if with_logs and expected.get("first") == ["reply-ignored"]:  # the log shows why
+            expected["first"] += ["reply-start-lost", "unit-line-settings"]
         wrong = mistakes(json.loads(subprocess.run(command, capture_output=True, check=True).stdout), expected)
         right += not wrong
         if wrong:
@@ -243,6 +257,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--score", action="store_true")
+    parser.add_argument("--with-logs", action="store_true", help="score each tap together with its master's log")
     parser.add_argument("--taps", type=int, default=60)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="causes with this in their name")
@@ -251,7 +266,7 @@ def main():
     options = parser.parse_args()
     index = options.folder / "expected.json"
     if options.score:
-        score(index)
+        score(index, options.with_logs)
     else:
         make(options, index)
 

@@ -1,7 +1,7 @@
 """A diagnosis as plain data. Scripts rely on these names: add fields, but never change or remove one."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dissectors.modbus.access import main_span
@@ -9,12 +9,15 @@ from dissectors.modbus.describe import function_name, summarize
 from dissectors.modbus.functions import BROADCAST
 from sniffer.diagnosis.distribution import Distribution
 from sniffer.diagnosis.finding import Finding, Severity
+from sniffer.diagnosis.master_log.comparison import Comparison
+from sniffer.diagnosis.master_log.revision import revised
 from sniffer.diagnosis.polls import PollStats
 from sniffer.diagnosis.statistics import BusStats
 from sniffer.diagnosis.survey import Site, Survey
 from sniffer.diagnosis.units import Outage, UnitStats
 from sniffer.model.events import SERIAL
 from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.outputs.report.two_views import comparison_figures
 
 Figures = dict[str, Any]
 
@@ -36,10 +39,16 @@ class Diagnosis:
     line: Line
     sites: dict[Site, list[Finding]]
     unlisted_frames: int
+    master_log: Figures | None = None
 
     @classmethod
     def of(cls, source: str, line: Line, survey: Survey) -> "Diagnosis":
         return cls(source, line, {site: site.findings() for site in survey.sites()}, survey.tabulator.unlisted_frames)
+
+    def with_log(self, comparison: Comparison, *, lists_all: bool = False) -> "Diagnosis":
+        """For a capture of one bus."""
+        sites = {site: revised(findings, comparison) for site, findings in self.sites.items()}
+        return replace(self, sites=sites, master_log=comparison_figures(comparison, lists_all=lists_all))
 
     @property
     def findings(self) -> list[tuple[Site, Finding]]:
@@ -62,6 +71,7 @@ class Diagnosis:
         figures["findings"] = [
             _finding(finding, self.label(site)) | _evidence(site.stats, finding) for site, finding in self.findings
         ]
+        figures |= {"master_log": self.master_log} if self.master_log else {}
         return figures | {"buses": buses} if buses[1:] else figures
 
     def _totals(self, buses: list[Figures]) -> Figures:
@@ -241,6 +251,7 @@ def _finding(finding: Finding, bus: str | None) -> Figures:
         "text": f"On {bus}: {finding.text}" if bus else finding.text,
         "advice": finding.advice,
         "confidence": finding.confidence.value,
+        "lies_in": finding.place and finding.place.value,
         "frames": sorted(frame.n for frame in finding.frames),
         "numbers": finding.numbers,
         "symptoms": [_finding(symptom, bus) for symptom in finding.symptoms],

@@ -13,7 +13,7 @@ from sniffer.model.records import Frame
 from sniffer.model.safe_text import printable
 from sniffer.model.times import moment_text, time_text
 from sniffer.outputs import wording
-from sniffer.outputs.report import charts, text
+from sniffer.outputs.report import charts, text, two_views
 from sniffer.outputs.report.figures import Diagnosis
 
 
@@ -30,7 +30,9 @@ def page(diagnosis: Diagnosis) -> str:
     polls = [poll.first for site in sites for poll in site.stats.polls]
     started = min(polls, key=lambda frame: frame.n, default=None)
     return environment.get_template("page.html").render(
-        **figures,
+        **{"master_log": None} | figures,
+        places=[two_views.place_text(finding, figures) for finding in figures["findings"]],
+        two_views=two_views,
         version=__version__,
         verdict=text.verdict(figures),
         started=moment_text(started) if started and started.start is not None else None,

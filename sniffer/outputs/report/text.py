@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from sniffer.diagnosis.finding import about
 from sniffer.model.line import MILLISECOND
+from sniffer.outputs.report import two_views
 from sniffer.outputs.report.figures import Figures
 from sniffer.outputs.table import table
 
@@ -34,6 +35,13 @@ def faults_of(figures: Figures) -> list[Figures]:
 
 
 def verdict(figures: Figures) -> str:
+    log = figures.get("master_log")
+    if log and log["same_traffic"] and figures["bus"]["healthy"]:
+        return "The bus is healthy, and the master's log agrees with the wire."
+    return _verdict_on_wire(figures) + (" The log was not used: see below." if log and not log["same_traffic"] else "")
+
+
+def _verdict_on_wire(figures: Figures) -> str:
     if faults := len(faults_of(figures)):
         return f"{faults} fault{'s' * (faults > 1)} found."
     if figures["bus"]["healthy"]:
@@ -134,11 +142,16 @@ def report_lines(figures: Figures, width: int, *, shows_all: bool) -> Iterator[s
             yield from wrapped(_others_text(others), "  ")
         if first["severity"] == "info" and not shows_all:
             continue
+        yield from wrapped(two_views.place_text(first, figures), "  ")
         yield from wrapped(f"To do: {first['advice']}", "  ")
         evidence = f"See frames {', '.join(map(str, first['frames']))}." if first["frames"] else ""
         yield from wrapped(evidence + (f" It explains: {symptoms_text(first)}." if first["symptoms"] else ""), "  ")
     if hidden := groups[len(shown) :]:
         yield from ("", *wrapped(f"Also: {', '.join(group[0]['code'] for group in hidden)} (--all shows them)."))
+    if log := figures.get("master_log"):
+        yield from ("", *wrapped(two_views.summary(log), rest=""))
+        yield from (line for count in two_views.count_lines(log) for line in wrapped(count, "  ", "    "))
+        yield from two_views.exchange_lines(log, width, shows_all=shows_all)
     yield from ("", *wrapped("; ".join(bus_facts(figures["bus"])), rest=""))
     troubled = {unit_label(finding) for finding in figures["findings"]}
     units = sorted(figures["units"], key=lambda unit: unit_label(unit) not in troubled)

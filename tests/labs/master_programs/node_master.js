@@ -17,6 +17,7 @@ async function ask(unit, code, address, number) {
       return 1;
     } catch (error) {
       if (error.modbusCode) return 1;
+      console.error(error.message);
     }
   }
   return 0;

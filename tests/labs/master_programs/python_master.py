@@ -3,16 +3,20 @@
 For pymodbus, a PORT that is a number is a TCP port on this computer.
 
 Each line of input is [unit, function, address, count or values]. Each line of output is 1 if a reply was accepted.
+The library's debug log goes to standard error.
 """
 
 import asyncio
 import ctypes
 import json
 import logging
+import os
 import sys
 
 library, port, baud, timeout, retries = sys.argv[1:]
 baud, timeout, retries = int(baud), float(timeout), int(retries)
+results = os.fdopen(os.dup(1), "w")
+os.dup2(2, 1)  # two of the libraries log to standard output
 
 
 def libmodbus():
@@ -20,6 +24,7 @@ def libmodbus():
     lib.modbus_new_rtu.restype = ctypes.c_void_p
     context = ctypes.c_void_p(lib.modbus_new_rtu(port.encode(), baud, ord("N"), 8, 1))
     lib.modbus_set_response_timeout(context, int(timeout), round(timeout % 1 * 1e6))
+    lib.modbus_set_debug(context, 1)
     assert lib.modbus_connect(context) == 0
     names = {1: "read_bits", 2: "read_input_bits", 3: "read_registers", 4: "read_input_registers"}
     names |= {5: "write_bit", 6: "write_register", 16: "write_registers"}
@@ -37,7 +42,7 @@ def pymodbus():
     from pymodbus import ModbusException
     from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusSerialClient, ModbusTcpClient
 
-    logging.disable()
+    logging.basicConfig(level=logging.DEBUG, format="%(asctime)s %(levelname)s [%(name)s] %(message)s")
     is_async = library.endswith("async")
     finish = asyncio.new_event_loop().run_until_complete if is_async else lambda result: result
     kinds, options = (ModbusSerialClient, AsyncModbusSerialClient), {"port": port, "baudrate": baud}
@@ -69,7 +74,7 @@ def pymodbus():
 def minimalmodbus():
     import minimalmodbus
 
-    device = minimalmodbus.Instrument(port, 1)
+    device = minimalmodbus.Instrument(port, 1, debug=True)
     device.serial.baudrate, device.serial.timeout = baud, timeout
 
     def ask(unit, function, address, number):
@@ -95,6 +100,6 @@ def minimalmodbus():
 
 
 ask = {"libmodbus": libmodbus, "minimalmodbus": minimalmodbus}.get(library, pymodbus)()
-print("ready", flush=True)
+print("ready", file=results, flush=True)
 for line in sys.stdin:
-    print(int(ask(*json.loads(line))), flush=True)
+    print(int(ask(*json.loads(line))), file=results, flush=True)
