@@ -6,11 +6,10 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from sniffer.model.line import MICROSECOND, MILLISECOND, SECOND
-from sniffer.model.times import local_time
+from sniffer.model.times import EARLIEST_DATE, local_time
 
 DAY = 86400 * SECOND
 _UNITS = {"ms": MILLISECOND, "s": SECOND, "m": 60 * SECOND, "min": 60 * SECOND, "h": 3600 * SECOND, "d": DAY}
-_EARLIEST_DATE = 10**9 * SECOND  # a smaller time counts from the start of its capture, or from midnight
 _CLOCK = r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))? ?(?:([ap])\.?m\.?)?"
 _DATE = r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})|([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})"
 
@@ -24,7 +23,7 @@ class Moment(NamedTuple):
         """A frame's time, as it compares with this one."""
         if not self.is_daily:
             return time - origin * self.is_relative
-        if time < _EARLIEST_DATE:
+        if time < EARLIEST_DATE:
             return time % DAY
         local = local_time(time // SECOND)
         return (3600 * local.tm_hour + 60 * local.tm_min + local.tm_sec) * SECOND + time % SECOND
@@ -49,7 +48,7 @@ def moment(typed: str) -> Moment:
     try:
         if (time := time_span(text)) is not None:
             datetime.fromtimestamp(time // SECOND)  # is it in the calendar?
-            return Moment(time, is_relative=time < _EARLIEST_DATE)
+            return Moment(time, is_relative=time < EARLIEST_DATE)
         text = re.sub(rf"^(?:{_DATE}),?", _iso_date, text.replace("utc", "z"))
         text = re.sub(rf"(?<![0-9:+-]){_CLOCK}", _iso_clock, text, count=1).upper()
         if re.fullmatch(_CLOCK, text):

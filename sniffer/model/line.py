@@ -8,6 +8,8 @@ MICROSECOND = 1_000
 MILLISECOND = 1_000_000
 SECOND = 1_000_000_000
 
+# No time may be this far from 1970, so that the difference of two fits a column of 64 bits.
+TIME_LIMIT = 2**62
 # Times with this error, as in a log of whole seconds, show nothing of how fast a unit or a master is.
 COARSE = SECOND
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 from sniffer.model.line import MILLISECOND, SECOND
 from sniffer.model.records import Frame
 
-# A time before 2001 counts from the start of its capture, not from 1970.
-_EARLIEST_DATE = 10**9 * SECOND
+# A time before 2001 counts from the start of its capture or from midnight, not from 1970.
+EARLIEST_DATE = 10**9 * SECOND
 _LATEST = 2**31 - 1
 _CYCLE = (28 * 365 + 7) * 86400  # 28 years, after which dates fall on the same weekdays, until 2100
 
@@ -26,7 +26,7 @@ def local_time(seconds: int) -> clock.struct_time:
 def time_text(time: int | None) -> str:
     if time is None:
         return ""
-    if time < _EARLIEST_DATE:
+    if time < EARLIEST_DATE:
         return f"{time / SECOND:.3f}"
     seconds, rest = divmod(time, SECOND)
     return f"{_clock_text(seconds)}.{rest // MILLISECOND:03}"
@@ -39,7 +39,7 @@ def _clock_text(seconds: int) -> str:
 
 def date_text(time: int | None) -> str:
     """As a spreadsheet reads it: a local date and time, or seconds."""
-    if time is None or time < _EARLIEST_DATE:
+    if time is None or time < EARLIEST_DATE:
         return time_text(time)
     return clock.strftime("%Y-%m-%d ", local_time(time // SECOND)) + time_text(time)
 
@@ -48,6 +48,6 @@ def moment_text(frame: Frame) -> str:
     """When a frame was sent, for a sentence: a date and time, seconds into the capture, or its number."""
     if frame.start is None:
         return f"frame {frame.n}"
-    if frame.start < _EARLIEST_DATE:
+    if frame.start < EARLIEST_DATE:
         return f"{frame.start / SECOND:.1f} s"
     return clock.strftime("%Y-%m-%d %H:%M:%S", local_time(frame.start // SECOND))

@@ -78,9 +78,11 @@ def bus_facts(bus: Figures) -> list[str]:
         "cycle_without_timeouts_ms": lambda value: f"cycle without them {duration_text(value)}",
         "retries": lambda value: f"up to {value} {'retry' if value == 1 else 'retries'}" if value else "no retries",
         "shortest_gap_before_request_ms": lambda value: f"shortest gap before a request {duration_text(value)}",
-        "shortest_gap_before_reply_ms": lambda value: f"before a reply {duration_text(value)}",
+        "shortest_gap_before_reply_ms": lambda value: f"shortest before a reply {duration_text(value)}",
     }
-    return facts + [word(bus[key]) for key, word in optional.items() if bus[key] is not None]
+    shown = {key: bus[key] for key in optional if bus[key] is not None}
+    # A gap that is within the error of the times is no measurement.
+    return facts + [optional[k](v) for k, v in shown.items() if "gap" not in k or v > bus["time_error_ms"]]
 
 
 def unit_label(item: Figures) -> object:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from dissectors.encoding import encoding_of
 from sniffer.bus.framing.pace import measure_line, outruns
 from sniffer.model.events import Batch, Chunk, many
-from sniffer.model.line import SECOND
+from sniffer.model.line import SECOND, TIME_LIMIT
 from sniffer.sources.files.capture import Capture, CutOffFile, DamagedFile, Opened, raising
 from sniffer.sources.files.unreadable import Unreadable
 
@@ -23,7 +23,6 @@ _BLOCK = 2**15
 _DELIMITERS = ",;\t|"
 # Not a spreadsheet's #VALUE! or #N/A, which stands where a time was.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|#+[,;\t])")
-_LATEST_TIME = 2**62
 _PACE_SAMPLE_ROWS = 4000
 _PACE_SAMPLE_BYTES = 2**16
 
@@ -143,7 +142,7 @@ def _time_column(cells: list[str]) -> list[int]:
     text = " ".join(cells) + " "
     if 0 < decimals <= 9 and re.fullmatch(rf"(?:[0-9]++\.[0-9]{{{decimals}}} )++", text):
         times = list(map(int, text.replace(".", "").replace(" ", "0" * (9 - decimals) + " ").split()))
-        if len(times) == len(cells) and max(times) < _LATEST_TIME:
+        if len(times) == len(cells) and max(times) < TIME_LIMIT:
             return times
     return list(map(_nanoseconds, cells))
 
@@ -162,8 +161,8 @@ def _nanoseconds(text: str) -> int:
         time = int(whole + fraction.ljust(9, "0")[:9])
     else:
         seconds = Decimal(text.strip().replace(",", ".").replace("\u2212", "-"))
-        time = int(seconds * SECOND) if abs(seconds) < _LATEST_TIME else _LATEST_TIME
-    if abs(time) >= _LATEST_TIME:
+        time = int(seconds * SECOND) if abs(seconds) < TIME_LIMIT else TIME_LIMIT
+    if abs(time) >= TIME_LIMIT:
         raise ValueError
     return time
 

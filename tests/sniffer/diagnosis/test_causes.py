@@ -163,3 +163,9 @@ def test_a_start_that_the_masters_driver_held_down_is_no_wrong_setting():
     replies = [heads + frame(f"01 03 10 0001 0002 0003 0004 0005 0006 0007 00{n:02x}")[5:] for n in range(12)]
     findings = diagnosed(*(item for reply in replies for item in (ask, 3, reply, 300, *GOOD_OTHER)))
     assert named(findings) == [("reply-start-lost", 1)]
+
+
+@pytest.mark.parametrize(("receiver", "is_said"), [("analyzer", True), ("usb-16ms", False)])
+def test_a_gap_within_the_error_of_the_times_is_not_stated(receiver, is_said):
+    bus = diagnosis_of(heard(*(READ, 4, REPLY, 4) * 20, receiver=receiver)).figures()["bus"]
+    assert any("shortest" in fact for fact in text.bus_facts(bus)) is is_said

@@ -8,7 +8,7 @@ from math import gcd
 from typing import NamedTuple
 
 from sniffer import __version__
-from sniffer.model.line import SECOND, Line
+from sniffer.model.line import SECOND, TIME_LIMIT, Line
 from sniffer.sources.files.capture import Capture, CutOffFile, DamagedFile, NothingUsable, Opened, Packet, PacketRun
 from sniffer.sources.files.packets import exported_pdu, links
 from sniffer.sources.files.packets.exported_pdu import Settings
@@ -25,7 +25,6 @@ _PACKET_DROPS, _INTERFACE_DROPS, _SYSTEM_DROPS = 4, 5, 7
 _CUSTOM_OPTIONS = {2988, 2989, 19372, 19373}
 _LONGEST_OPTION = 8000
 _LONGEST_NAME = 80
-_EARLIEST_TIME, _LATEST_TIME = -(2**62), 2**62
 _BLOCK_HEADS = {order: struct.Struct(order + "7I") for order in "<>"}
 # One call reads a block's closing length and the next one's head: its kind and length, and for a packet its
 # interface, the time's two halves, and the captured and original sizes.
@@ -139,7 +138,7 @@ class _Reader:
                     time = (high << 32 | low) * nanoseconds
                     if ticks != 1 or offset:
                         time = time // ticks + offset
-                if (stop := start + size) + 4 > end or not _EARLIEST_TIME < time < _LATEST_TIME:
+                if (stop := start + size) + 4 > end or abs(time) >= TIME_LIMIT:
                     raise IndexError
                 add_time(time)
                 add_record(buffer[start:stop])

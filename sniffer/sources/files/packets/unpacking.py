@@ -25,14 +25,13 @@ from sniffer.model.events import (
     Profiles,
     Stamped,
 )
-from sniffer.model.line import Line
+from sniffer.model.line import TIME_LIMIT, Line
 from sniffer.sources.files.capture import DamagedFile, PacketRun
 from sniffer.sources.files.packets import exported_pdu as pdu
 
 _MOST_HEADS = 1024
 _LONGEST_HEAD = 2048
 _MOST_PROFILES = 2**16
-_EARLIEST_TIME, _LATEST_TIME = -(2**62), 2**62
 _TIMES_AND_NEXT_TAG = struct.Struct(pdu.TIMES.format + "I")  # 0 ends the tags
 _TAG = struct.Struct(">HH")
 
@@ -93,7 +92,7 @@ class Unpacker:
                 self._hand_over()
                 self.bus = bus
             start = time + offset
-            if duration | error >= _LATEST_TIME or not _EARLIEST_TIME < start < _LATEST_TIME:
+            if duration | error >= TIME_LIMIT or abs(start) >= TIME_LIMIT:
                 raise DamagedFile("its times are impossible")
             if has_crc and not is_intact(data):
                 kind = CORRUPT  # the file was damaged or cut short after it was saved
@@ -198,7 +197,7 @@ class Unpacker:
 
 
 def _other_event(code: int, time: int | None, details: dict[str, Any]) -> Event:
-    if abs(time or 0) >= _LATEST_TIME:
+    if abs(time or 0) >= TIME_LIMIT:
         raise DamagedFile("its times are impossible")
     if code == pdu.IDLE:
         return Idle(time)
