@@ -23,6 +23,15 @@ def mend(data: bytes, request: bytes | None) -> Note | None:
     return next(_mends(data, request), None)
 
 
+def cut_echo(received: bytes, request: bytes) -> Note | None:
+    """A master that reads a reply's length gets only the start of its echo."""
+    start = asked(request).reply_start
+    is_like_reply = start.startswith(received[: len(start)]) and (request[1] in (5, 6) or len(received) < 7)
+    if len(received) >= EXCEPTION_LENGTH and request.startswith(received) and not is_like_reply:
+        return Note("distorted-echo", "it is the start of its own request", range(len(received)))
+    return None
+
+
 def _mends(data: bytes, request: bytes | None) -> Iterator[Note]:
     """The surest first."""
     size = len(data)

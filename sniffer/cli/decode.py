@@ -34,13 +34,13 @@ def decode(frames: tuple[str, ...], **given: Any) -> None:
 
 
 def _bytes_of(text: str) -> bytes:
-    """Hex as tools print it: 01 03, 0103, 0x01,0x03, 01:03, 01.03, [01][03], <01><03>, 01h, \\x01\\x03."""
+    """Hex as tools print it: 01 03, 1 3, 0103, 0x01,0x03, 01:03, 01.03, [01][03], <01><03>, 01h, \\x01\\x03."""
     data = b""
     for word in re.split(r"[\s,;:.\-_|/\[\]<>(){}'\"]+|(?=\\x)", text.strip().removeprefix("b'")):
         digits = re.sub(r"(?i)^(0x|\\x|\$)|h$", "", word)
         if word and not re.fullmatch(r"[0-9A-Fa-f]+", digits):
             raise click.UsageError(f"{word!r} is not hex")
-        if len(digits) % 2 and (digits == word or len(digits) > 1):
+        if len(digits) % 2 and len(digits) > 1:
             raise click.UsageError(f"{word!r} has an odd number of hex digits; a byte has two")
         data += bytes.fromhex(digits.zfill(2)) if word else b""
     return data

@@ -6,7 +6,7 @@ number of questions and divisions that were tried, and for retries, which fail t
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ _CONVINCING = 14  # twice the log-likelihood ratio: one chance in 5000 for a sin
 _LEAST_SPELLS = 4  # in one long outage the master's timing changes too
 _LONGEST_RECOVERY = 300 * MILLISECOND  # that a unit can plausibly need after other traffic
 _LONGEST_DEAFNESS = 60 * SECOND
+_MOST_DEAF_FRAMES = 100
 _SMALLEST_BUFFER = 30  # bytes
 _HOUR = 3600 * SECOND
 
@@ -69,12 +70,16 @@ class Contrast:
         self._spoke_before, self._hours = (Counter[int](), Counter[int]()), (Counter[int](), Counter[int]())
         self._written = np.full(256, NO_TIME)
         self._fatal_writes, self._bad_days = defaultdict[int, set[int]](set), defaultdict[int, set[int]](set)
+        self.is_timed = False  # if not, the time since a write is counted in frames
         self._answers: dict[int, list[Separator]] = {}
 
     def add(self, table: Table) -> None:
         self._answers.clear()
-        unit, is_timed, written = table.unit, table.start != NO_TIME, self._latest_writes(table)
-        since_write = np.where((written != NO_TIME) & is_timed, table.start - written, -1)
+        self.is_timed |= bool((table.start != NO_TIME).any())
+        now = table.start if self.is_timed else table.n
+        written = self._latest_writes(table, table.reply_end if self.is_timed else table.n + 1)
+        unit, is_timed = table.unit, table.start != NO_TIME
+        since_write = np.where((written != NO_TIME) & (now != NO_TIME), now - written, -1)
         before = np.where(table.is_unbroken & (table.before("outcome") == Outcome.ANSWERED), table.before("unit"), -1)
         hours = table.start // _HOUR
         for side, (rows, more) in enumerate(((table.is_answered,) * 2, (table.is_missed, table.is_failed))):
@@ -84,12 +89,12 @@ class Contrast:
             for hour in np.unique(hours[more & is_timed]).tolist():
                 clock = local_time(max(0, hour) * 3600).tm_hour
                 self._hours[side].update(counted(unit[more & (hours == hour)] * 24 + clock))
-        for at in np.flatnonzero(table.is_failed & is_timed).tolist():
+        for at in np.flatnonzero(table.is_failed & (now != NO_TIME)).tolist():
             # What happened once may be any outage. It must have happened after two writes, or on two days.
             writes, days = self._fatal_writes[int(unit[at])], self._bad_days[int(unit[at])]
             if len(writes) < 2 and since_write[at] >= 0:
                 writes.add(int(written[at]))
-            if len(days) < 2 and all(abs(hours[at] - hour) >= 20 for hour in days):
+            if len(days) < 2 and is_timed[at] and all(abs(hours[at] - hour) >= 20 for hour in days):
                 days.add(int(hours[at]))
 
     def best(self, unit: UnitStats) -> Separator | None:
@@ -111,13 +116,13 @@ class Contrast:
             self._answers[unit.unit] = [answer for answer in convincing if answer.evidence >= 0.9 * most]
         return self._answers[unit.unit]
 
-    def _latest_writes(self, table: Table) -> Column:
+    def _latest_writes(self, table: Table, ends: Column) -> Column:
         """For each row, when its unit last took a write."""
         written, is_taken = self._written[table.unit], table.is_write & (table.outcome == Outcome.ANSWERED)
         for address in counted(table.unit[is_taken]):
             rows = np.flatnonzero(table.unit == address)
             latest = np.maximum.accumulate(np.where(is_taken[rows], np.arange(1, len(rows) + 1), 0))
-            times = np.append(self._written[address], table.reply_end[rows])[np.append(0, latest)]
+            times = np.append(self._written[address], ends[rows])[np.append(0, latest)]
             written[rows], self._written[address] = times[:-1], times[-1]
         return written
 
@@ -140,7 +145,8 @@ class Contrast:
         ]
         if len(self._fatal_writes[address]) > 1:
             answered, missed = (side[address] for side in self._since_write)
-            yield _by_time("write", "within {} of a write", answered, missed, _LONGEST_DEAFNESS, unit.answers)
+            longest, say = (_LONGEST_DEAFNESS, span) if self.is_timed else (_MOST_DEAF_FRAMES, "{} frames".format)
+            yield _by_time("write", "within {} of a write", answered, missed, longest, unit.answers, say)
         pauses = [side[address] for side in self._pauses]
         soon = _by_time(
             "pause", "that follow other traffic within {}", pauses[0], pauses[1], _LONGEST_RECOVERY, pauses[0].count
@@ -184,7 +190,13 @@ def _by_groups(question: str, words: str, counts: list[list[int]], chosen: list[
 
 
 def _by_time(
-    question: str, words: str, answered: Distribution, failed: Distribution, longest: int, answers: int
+    question: str,
+    words: str,
+    answered: Distribution,
+    failed: Distribution,
+    longest: int,
+    answers: int,
+    say: Callable[[int], str] = span,
 ) -> list[Separator]:
     """The divisions in which the short times fail. `answers` may include some whose time is not known."""
     limits = failed.values[failed.values <= longest]
@@ -198,6 +210,6 @@ def _by_time(
         )
         rest, safe = failed.count - bad, int(later[0]) if len(later) else limit
         divisions.append(
-            Separator(question, words.format(span(limit)), bad, bad + good, rest, rest + answers - good, limit, safe)
+            Separator(question, words.format(say(limit)), bad, bad + good, rest, rest + answers - good, limit, safe)
         )
     return divisions

@@ -13,7 +13,10 @@ from sniffer.diagnosis.polls import Polls
 from sniffer.diagnosis.table import Damage, Outcome, Table
 from sniffer.diagnosis.timeline import NO_UNIT, Timeline
 from sniffer.diagnosis.units import Units
+from sniffer.model.events import LOGGED_TIMEOUT
 from sniffer.model.records import Frame
+
+_PASTED = 3  # requests
 
 
 class BusStats:
@@ -28,6 +31,7 @@ class BusStats:
         self.heard_for = 0  # without the gaps
         self.busy_for = 0
         self.gaps = self.lost_bytes = 0
+        self.logged_timeouts = 0  # in the master's own log
         self.parity_errors = 0  # where the file shows them
         self._time_errors = Distributions(1)
         self._unmeasured = 0  # records with a time but no duration, as from a log
@@ -56,6 +60,11 @@ class BusStats:
     @property
     def is_timed(self) -> bool:
         return self.start is not None
+
+    @property
+    def is_paste(self) -> bool:
+        """A few exchanges, which someone has picked because they fail."""
+        return 0 < self.requests <= _PASTED and self.intact + self.damaged.count <= 4 * _PASTED
 
     @property
     def shows_load(self) -> bool:
@@ -106,6 +115,7 @@ class BusStats:
         self.noise_bytes += sum(len(frame.data) for frame in rare.noise)
         self.requests += len(table.n)
         self.broadcasts += int(column([request.is_broadcast for request in table.polls])[table.poll].sum())
+        self.logged_timeouts += sum(text == LOGGED_TIMEOUT for _, text in rare.complaints)
         self.gaps += len(rare.gaps)
         self.lost_bytes += sum(gap.lost_bytes or 0 for _, gap in rare.gaps)
         self.unpaired.extend(rare.unpaired)

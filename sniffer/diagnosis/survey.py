@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from sniffer.diagnosis.causes import CAUSES
 from sniffer.diagnosis.causes.cause import Cause
-from sniffer.diagnosis.finding import Finding, Severity
+from sniffer.diagnosis.finding import LIKELY, POSSIBLE, Finding, Severity
 from sniffer.diagnosis.network_advice import NETWORK_ADVICE
 from sniffer.diagnosis.statistics import BusStats
 from sniffer.diagnosis.table import Table
@@ -37,6 +37,8 @@ class Site:
                     for its, root in roots
                     if (root.is_fault or its.is_excuse) and its.explains(root, finding)
                 )
+                if self.stats.is_paste and finding.confidence is LIKELY:  # so few may be chance
+                    finding.confidence = POSSIBLE
                 if self.is_network:
                     finding.advice = NETWORK_ADVICE.get(finding.code, finding.advice)
                 its, root = next(deeper, (cause, finding))

@@ -13,7 +13,7 @@ from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
 from sniffer.bus.pairing.modbus_tcp import MOST_WAITING
 from sniffer.diagnosis.columns import since
 from sniffer.diagnosis.table import Damage, Damaged, ExtraReply, Outcome, Rare, Row, Table
-from sniffer.model.events import Bus, Gap
+from sniffer.model.events import LOGGED_ERRORS, Bus, Gap
 from sniffer.model.line import MILLISECOND
 from sniffer.model.records import Frame, NoResponse, Record, bus_of
 
@@ -93,7 +93,7 @@ class _Sheet:
         self.rare = Rare()
 
     def take(self) -> Iterator[Table]:
-        if self.frames or self.rows or self.rare.gaps:
+        if self.frames or self.rows or self.rare.gaps or self.rare.complaints:
             yield Table(*self._site, self.rows, self.frames, self.rare)
             self.rows, self.frames, self.rare = [], [], Rare()
 
@@ -153,6 +153,8 @@ class _Follower:
             self._interrupt(record)
         elif isinstance(record, Frame):
             self._add_frame(record, is_before_gap)
+        elif self._previous and record.text in LOGGED_ERRORS:
+            self._sheet.rare.complaints.append((self._previous, record.text))
 
     def _add_frame(self, frame: Frame, is_before_gap: bool) -> None:
         rare, kind = self._sheet.rare, frame.kind

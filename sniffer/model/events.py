@@ -42,6 +42,9 @@ class Chunk(NamedTuple):
     whole: bool = False  # the source believes that a frame starts here
 
 
+SENT, RECEIVED = 0, 1  # the sides in a program's own log
+
+
 class Stamped(NamedTuple):
     """Bytes as a log or a network has them. Their time labels them, and measures no silence on the wire."""
 
@@ -95,6 +98,7 @@ class Marker:
 
 # The texts of the markers that stand for what a program says in its own log, about the frame before.
 LOGGED_TIMEOUT, LOGGED_BAD_CRC, LOGGED_REJECTION = "logged: timeout", "logged: CRC error", "logged: reply rejected"
+LOGGED_ERRORS = (LOGGED_TIMEOUT, LOGGED_BAD_CRC, LOGGED_REJECTION)
 # The reason of the gap that follows bytes which a logger has cut off.
 CUT_BY_LOGGER = "the log leaves bytes out"
 

@@ -19,6 +19,7 @@ from dissectors.modbus.matching import (
     is_near_copy,
 )
 from sniffer.bus.pairing.conversation import Conversation, Exchange, delay_of
+from sniffer.bus.pairing.sides import is_from_other_side
 from sniffer.model.events import Cut
 from sniffer.model.line import MILLISECOND, Line
 from sniffer.model.records import Frame
@@ -49,7 +50,13 @@ def _by_side(frame: Frame, by_form: Kind | None, side: int, talk: Conversation) 
     if by_form is not None:
         return RESPONSE if exchange and has_wide_count(frame.data, exchange.request.data) else None
     is_asked_for = exchange is not None and answers(frame.data, exchange.request.data)
+    is_asked_for = is_asked_for or (exchange is not None and answers_broadcast(frame, exchange.request))
     return RESPONSE if is_asked_for or talk.sides.is_proven else None
+
+
+def answers_broadcast(frame: Frame, request: Frame) -> bool:
+    """As a unit does from the address that the broadcast has just given it."""
+    return request.data[0] == BROADCAST and frame.data[1] == request.data[1] and is_from_other_side(frame, request)
 
 
 def _by_bytes_and_time(
@@ -99,7 +106,7 @@ def _is_reply(frame: Frame, talk: Conversation, exchange: Exchange, following: C
         return _is_late_reply(frame, talk)
     function = function_of(data)
     is_copied = function is not None and function.request is function.response
-    if data == request and (exchange.is_garbled or (function is not None and not is_copied)):
+    if data == request and (exchange.is_garbled or (function is not None and not is_copied and not is_malformed(data))):
         return False  # the master tries again
     delay = delay_of(frame, exchange.last_end)
     if not expects_reply(request) and (function is None or not function.reads):

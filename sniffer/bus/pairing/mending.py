@@ -4,8 +4,9 @@ from collections import deque
 
 from dissectors.modbus.crc import is_intact
 from dissectors.modbus.matching import CORRUPT, asked, resembles_reply
-from dissectors.modbus.repair import mend
+from dissectors.modbus.repair import cut_echo, mend
 from dissectors.notes import Note
+from sniffer.bus.pairing.sides import is_from_other_side
 from sniffer.model.records import Frame
 
 _SHORTEST_NOISE = 3  # less is a glitch
@@ -22,6 +23,8 @@ class Mender:
     def add(self, frame: Frame, request: Frame | None) -> None:
         """`request` is the one that is waiting for its reply."""
         data, note = frame.data, self._joined(frame)
+        if request and is_from_other_side(frame, request) and (echo := cut_echo(data, request.data)):
+            note = echo._replace(unit=request.data[0])
         if note is None and (frame.kind is CORRUPT or len(data) >= _SHORTEST_NOISE):
             note = mend(data, request.data if request else None) or (
                 self._repeated(data, request.data) if request else None

@@ -28,7 +28,7 @@ from dissectors.modbus.repair import MEND_CODES
 from dissectors.notes import Note
 from sniffer.bus.framing.exact import VIOLATIONS
 from sniffer.bus.pairing.conversation import Conversation, Exchange, delay_of
-from sniffer.bus.pairing.direction import direction_of
+from sniffer.bus.pairing.direction import answers_broadcast, direction_of
 from sniffer.bus.pairing.habits import Habits
 from sniffer.bus.pairing.hindsight import learn
 from sniffer.bus.pairing.mending import Mender
@@ -45,7 +45,15 @@ _MENDED_REPLY = ("reply-start-lost", "stray-byte", "distorted-echo")
 # The notes that the bus itself earns. All others come from a unit's profile.
 NOTE_CODES = frozenset(
     {"late-reply", "second-reply", "reply-mismatch", "other-unit", "broadcast-answered", "wide-byte-count"}
-    | {"malformed", "slow-reply", "invalid-request", "transaction-id-mismatch", *MEND_CODES, *VIOLATIONS}
+    | {
+        "other-master",
+        "malformed",
+        "slow-reply",
+        "invalid-request",
+        "transaction-id-mismatch",
+        *MEND_CODES,
+        *VIOLATIONS,
+    }
 )
 
 
@@ -69,17 +77,15 @@ class Pairer:
                     self.idle(start, out)
                 calls_for = exchange.asked
                 is_plain_reply = len(data) == calls_for.plain_length and data.startswith(calls_for.reply_start)
-            frame = Frame(n, kind or REQUEST, data, start, end, error, None, None, notes, None, bus)
+            frame = Frame(n, kind or REQUEST, data, start, end, error, None, None, notes, None, bus, b"", side)
             if kind is None:
                 # The next cut helps where it is already known. It is never waited for.
                 following = cuts[n - first + 1] if n - first + 1 < len(cuts) else None
                 kind = frame.kind = (
                     RESPONSE if is_plain_reply else direction_of(frame, side, talk, self.line, following)
                 )
-            if side is not None:
-                frame.side = side
-                if frame.is_intact:
-                    talk.sides.saw(side, kind, is_certain=kind is direction_by_form(data))
+            if side is not None and frame.is_intact:
+                talk.sides.saw(frame, is_certain=kind is direction_by_form(data))
             if kind is REQUEST:
                 self._add_request(frame, out)
             elif kind is RESPONSE:
@@ -163,7 +169,9 @@ class Pairer:
 
     def _add_response(self, frame: Frame) -> None:
         data, talk, exchange = frame.data, self._talk, self._talk.exchange
-        fits = exchange is not None and answers(data, exchange.request.data)
+        fits = exchange is not None and (
+            answers(data, exchange.request.data) or answers_broadcast(frame, exchange.request)
+        )
         if exchange and fits and exchange.is_open and not self._is_late(frame, exchange):
             self._pair(frame, exchange)
         else:
@@ -262,7 +270,12 @@ class Pairer:
 
     def _add_unframed(self, frame: Frame, out: list[Record]) -> None:
         exchange = self._talk.exchange
-        is_due = exchange is not None and exchange.is_open and exchange.asked.expects_reply
+        # A program may log that it gives up before it logs the little that it got.
+        is_due = (
+            exchange is not None
+            and exchange.asked.expects_reply
+            and (exchange.is_open or (not exchange.reply and is_from_other_side(frame, exchange.request)))
+        )
         self._mender.add(frame, exchange.request if exchange and is_due else None)
         if exchange and is_due and frame.kind is CORRUPT:
             self._add_corrupt(frame, exchange, out)

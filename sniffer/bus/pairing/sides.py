@@ -2,7 +2,12 @@
 and a sniffer's log has all its frames on one side."""
 
 from dissectors.modbus.matching import Kind
+from dissectors.notes import Note
+from sniffer.model.events import SENT
 from sniffer.model.records import Frame
+
+_MOST_REQUESTS = 1024
+_OTHER_MASTER = Note("other-master", "the master has received this request, and has not sent it")
 
 
 def is_from_other_side(frame: Frame, request: Frame) -> bool:
@@ -16,12 +21,22 @@ class Sides:
         self._votes = [0, 0]
         self._asker: int | None = None  # the side of the latest request
         self.has_echo = False
+        self._own: set[bytes] = set()  # requests that were sent
+        self._has_answered = False  # as a unit or a gateway does
 
     @property
     def is_proven(self) -> bool:
         return any(self._votes)
 
-    def saw(self, side: int, kind: Kind, *, is_certain: bool) -> None:
+    def saw(self, frame: Frame, *, is_certain: bool) -> None:
+        """Notes it on a request that the program has received though it is a master itself."""
+        side, kind = frame.side or SENT, frame.kind
+        if is_certain and side == SENT:
+            self._has_answered |= kind is Kind.RESPONSE
+            if kind is Kind.REQUEST and len(self._own) < _MOST_REQUESTS:
+                self._own.add(frame.data)
+        elif is_certain and kind is Kind.REQUEST and self._own and not self._has_answered:
+            frame.notes += () if frame.data in self._own else (_OTHER_MASTER,)
         self._seen[side] = True
         if kind is Kind.ECHO:
             self.has_echo = True

@@ -11,13 +11,14 @@ from sniffer.diagnosis.causes.duplicate_address import DuplicateAddress
 from sniffer.diagnosis.causes.echo import Echo
 from sniffer.diagnosis.causes.frame_notes import FrameNotes
 from sniffer.diagnosis.causes.garbled_reply import GarbledReply
-from sniffer.diagnosis.causes.idle_glitch import IdleGlitch
+from sniffer.diagnosis.causes.idle_glitch import IdleGlitch, StrayBeforeReply
 from sniffer.diagnosis.causes.intermittent_unit import IntermittentUnit
 from sniffer.diagnosis.causes.late_reply import LateReply
 from sniffer.diagnosis.causes.line_settings import NoFrames, WrongParity
+from sniffer.diagnosis.causes.logged_errors import LoggedErrors
 from sniffer.diagnosis.causes.master_out_of_step import MasterOutOfStep, Rotation
 from sniffer.diagnosis.causes.master_stalled import MasterStalled
-from sniffer.diagnosis.causes.multiple_masters import MultipleMasters
+from sniffer.diagnosis.causes.multiple_masters import MultipleMasters, ReceivedRequests
 from sniffer.diagnosis.causes.noisy_line import NoisyLine
 from sniffer.diagnosis.causes.one_direction import OneDirection
 from sniffer.diagnosis.causes.one_request_fails import OneRequestFails
@@ -32,6 +33,7 @@ from sniffer.diagnosis.causes.repeated_exception import RepeatedException
 from sniffer.diagnosis.causes.reply_ignored import ReplyIgnored
 from sniffer.diagnosis.causes.reply_start_lost import ReplyStartLost
 from sniffer.diagnosis.causes.silent_unit import SilentUnit
+from sniffer.diagnosis.causes.stale_input import ReplyBehind, ShiftedInput
 from sniffer.diagnosis.causes.swapped_crc import SwappedCrc
 from sniffer.diagnosis.causes.timeout_too_short import TimeoutTooShort
 from sniffer.diagnosis.causes.truncated_reply import TruncatedReply
@@ -50,7 +52,10 @@ CAUSES: tuple[type[Cause], ...] = (
     OneDirection,
     BroadcastRead,
     AddressScan,
+    ShiftedInput,
+    ReplyBehind,
     PauseInFrame,
+    ReceivedRequests,
     MultipleMasters,
     Echo,
     MasterOutOfStep,
@@ -58,6 +63,7 @@ CAUSES: tuple[type[Cause], ...] = (
     TimeoutTooShort,
     RejectedReply,
     DuplicateAddress,
+    StrayBeforeReply,
     UnitLineSettings,
     ReplyStartLost,
     OneRequestFails,
@@ -76,6 +82,7 @@ CAUSES: tuple[type[Cause], ...] = (
     IntermittentUnit,
     RepeatedException,
     ReplyIgnored,
+    LoggedErrors,
     MasterStalled,
     BusOverloaded,
     OtherTraffic,

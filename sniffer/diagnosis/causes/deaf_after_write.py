@@ -12,14 +12,16 @@ class DeafAfterWrite(UnitCause):
         for unit in self.stats.units:
             best = self.stats.contrast.best(unit)
             if best and best.question == "write":
-                setting = round_setting(min(best.safe, 2 * best.limit + 50 * MILLISECOND) + self.stats.error)
-                text = f"Unit {unit.unit} is deaf for at least {span(best.limit)} after a write: it misses {best}."
+                numbers, deaf, rest = {"failed": best.failed}, "a while", "a few seconds"
+                if self.stats.contrast.is_timed:
+                    setting = round_setting(min(best.safe, 2 * best.limit + 50 * MILLISECOND) + self.stats.error)
+                    numbers |= {"deaf_ms": in_ms(best.limit), "advised_pause_ms": setting}
+                    deaf, rest = f"at least {span(best.limit)}", f"{setting} ms"
+                text = f"Unit {unit.unit} is deaf for {deaf} after a write: it misses {best}."
                 advice = (
-                    f"It is probably storing the value. Have the master leave it alone for {setting} ms after a write, "
-                    "and write only when the value changes, which also spares its EEPROM. Without writes, the "
-                    "misses stop."
+                    f"It is probably storing the value. Have the master leave it alone for {rest} after a write, and "
+                    "write only when the value changes, which also spares its EEPROM. Without writes, the misses stop."
                 )
-                numbers = {"failed": best.failed, "deaf_ms": in_ms(best.limit), "advised_pause_ms": setting}
                 severity = severity_of(best.failed, unit.requests)
                 yield Finding(
                     "deaf-after-write", severity, unit.unit, text, advice, unit.misses.examples, numbers, LIKELY

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dissectors.modbus.matching import asked
 from sniffer.diagnosis.causes.cause import UnitCause
 from sniffer.diagnosis.causes.garbled_reply import GarbledReply
-from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, SHOWN, Finding, severity_of
+from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, POSSIBLE, SHOWN, Finding, severity_of
 from sniffer.diagnosis.mishearing import wrong_setting
 from sniffer.diagnosis.table import Row
 
@@ -34,6 +34,8 @@ class DuplicateAddress(UnitCause):
                 "answers, give one of the two another address."
             )
             frames = unit.second_replies.examples or [row.heard[0] for row in overlong[:MOST_EXAMPLES]]
+            if is_copy := bool(doubled) and all(frame.request and frame.data == frame.request.data for frame in frames):
+                advice += " These replies equal their requests, so the first may be an echo: try a read."
             numbers = {"replies": replies, "damaged": damaged, "doubled": doubled, "failed": damaged + doubled}
             severity = severity_of(doubled + damaged, replies)
             yield Finding(
@@ -44,7 +46,7 @@ class DuplicateAddress(UnitCause):
                 advice,
                 frames,
                 numbers,
-                SHOWN if doubled > 2 else LIKELY,
+                POSSIBLE if is_copy else SHOWN if doubled > 2 else LIKELY,
             )
 
     def explains(self, own: Finding, other: Finding) -> bool:

@@ -4,8 +4,13 @@ from collections.abc import Iterator
 
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.finding import LIKELY, SHOWN, Finding, Severity, share
+from sniffer.model.events import RECEIVED
 
 _DAMAGE = ("garbled-reply", "unit-line-settings", "noisy-line", "late-reply", "duplicate-address", "truncated-reply")
+ECHO_ADVICE = (
+    "A converter or repeater sends what it hears, or the capture holds both what the master sent and what its own "
+    "adapter heard. Turn the echo off (often a jumper), or set the master to expect it."
+)
 _ECHOES_MISREAD = 3  # until the echo is known, the first few pass for retries or replies
 
 
@@ -14,12 +19,9 @@ class Echo(Cause):
         distorted, requests = self.stats.noted("distorted-echo").values(), self.stats.requests
         count = self.stats.echoes.count + (spoilt := sum(seen.count for seen in distorted))
         if count and (self.stats.echoes or 2 * spoilt >= self.stats.damaged.count):
-            text = f"{share(count, requests, 'requests')} come back at once" + f", {spoilt} of them distorted" * bool(
-                spoilt
-            )
-            advice = (
-                "A converter or repeater sends what it hears, or the capture holds both what the master sent and what "
-                "its own adapter heard. Turn the echo off (often a jumper), or set the master to expect it."
+            text = (
+                f"{share(count, requests, 'requests')} come back at once"
+                + f", {spoilt} of them cut or distorted" * bool(spoilt)
             )
             severity = Severity.WARNING if count >= min(3, requests) and count * 20 >= requests else Severity.INFO
             frames, numbers = (
@@ -27,10 +29,15 @@ class Echo(Cause):
                 {"requests": requests, "echoes": count},
             )
             yield Finding(
-                "echo", severity, None, text + ".", advice, frames, numbers, SHOWN if self.stats.echoes else LIKELY
+                "echo", severity, None, text + ".", ECHO_ADVICE, frames, numbers, SHOWN if self.stats.echoes else LIKELY
             )
 
     def explains(self, own: Finding, other: Finding) -> bool:
+        if own.frames[0].side == RECEIVED and 2 * own.numbers["echoes"] >= self.stats.requests:
+            # The master itself gets the echo, and it takes up the room of the reply.
+            is_heard = other.unit is None or bool(self.stats.units[other.unit].spoilt) or bool(self.stats.stray_values)
+            if is_heard and other.code in (*_DAMAGE, "idle-glitch", "silent-unit", "one-request-fails"):
+                return True
         if other.code in _DAMAGE:
             # A master that takes the echo for a bad reply sends again, into the real one.
             spoilt = [row.garbage for unit in self.stats.units for row in unit.spoilt]

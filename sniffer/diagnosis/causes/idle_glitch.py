@@ -3,12 +3,43 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from sniffer.bus.framing.context import GLITCH_BYTES
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.columns import counted
-from sniffer.diagnosis.finding import LIKELY, Finding, Severity, Sightings, chance_of_at_least
+from sniffer.diagnosis.finding import (
+    LIKELY,
+    MOST_EXAMPLES,
+    POSSIBLE,
+    Finding,
+    Severity,
+    Sightings,
+    chance_of_at_least,
+    severity_of,
+    share,
+)
 from sniffer.diagnosis.table import Table
 
 _UNLIKELY = 0.02
+_ADVICE = (
+    "The line floats while no driver is on. Bias it at one place (about 560 ohms from each wire to its supply rail), "
+    "and check that only the two ends are terminated."
+)
+
+
+class StrayBeforeReply(Cause):
+    """A master that reads a fixed length takes the stray byte, and loses the reply's last."""
+
+    def findings(self) -> Iterator[Finding]:
+        stats, noted = self.stats, self.stats.noted("stray-byte").values()
+        frames = [frame for seen in noted for frame in seen.examples]
+        if frames and 2 * (count := sum(seen.count for seen in noted)) > stats.damaged.count:
+            text = f"A stray byte comes before {share(count, stats.requests, 'replies')}, and their end is not read."
+            confidence = LIKELY if all(frame.data[0] in GLITCH_BYTES for frame in frames) else POSSIBLE
+            severity, numbers = severity_of(count, stats.requests), {"frames": stats.intact, "strays": count}
+            yield Finding("idle-glitch", severity, None, text, _ADVICE, frames[:MOST_EXAMPLES], numbers, confidence)
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        return other.code in ("garbled-reply", "truncated-reply", "noisy-line", "idle-glitch", "unit-line-settings")
 
 
 class IdleGlitch(Cause):
@@ -27,17 +58,13 @@ class IdleGlitch(Cause):
             values = ", ".join(f"{value:02X}" for value, _ in stats.stray_values.most_common(3))
             often = "once" if count == 1 else f"{count} times"
             text = f"Stray bytes ({values}) appear {often} among {stats.intact} frames."
-            advice = (
-                "The line floats while no driver is on. Bias it at one place (about 560 ohms from each wire to its "
-                "supply rail), and check that only the two ends are terminated."
-            )
             severity = (
                 Severity.WARNING
                 if count >= max(min(3, stats.requests), stats.intact / 100, stats.damaged.count / 4)
                 else Severity.INFO
             )
             numbers = {"frames": stats.intact, "strays": count}
-            yield Finding("idle-glitch", severity, None, text, advice, self._strays.examples, numbers, LIKELY)
+            yield Finding("idle-glitch", severity, None, text, _ADVICE, self._strays.examples, numbers, LIKELY)
 
     def explains(self, own: Finding, other: Finding) -> bool:
         """A stray byte spoils a request for a unit that goes by silence."""

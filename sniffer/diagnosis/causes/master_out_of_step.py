@@ -36,7 +36,7 @@ _COLLISIONS = (
     "reply-start-lost",
 )
 _JITTER = 3 * MILLISECOND
-_ADVICE = (
+OUT_OF_STEP_ADVICE = (
     "Its values now belong to the wrong requests, or it rejects them all. Have it clear its input before each request "
     "(in libmodbus: modbus_flush, or error recovery), and cure what put it out of step. A restart cures it for a while."
 )
@@ -88,7 +88,14 @@ class MasterOutOfStep(Cause):
             text += f". It began after the {what} of frame {trouble.n}"
         numbers = {"frames": count, "pause_ms": in_ms(pause)}
         yield Finding(
-            "master-out-of-step", Severity.WARNING, None, text + ".", _ADVICE, frames[:MOST_EXAMPLES], numbers, LIKELY
+            "master-out-of-step",
+            Severity.WARNING,
+            None,
+            text + ".",
+            OUT_OF_STEP_ADVICE,
+            frames[:MOST_EXAMPLES],
+            numbers,
+            LIKELY,
         )
 
     def explains(self, own: Finding, other: Finding) -> bool:
@@ -128,7 +135,7 @@ class Rotation(Cause):
                 Severity.ERROR,
                 None,
                 text,
-                _ADVICE,
+                OUT_OF_STEP_ADVICE,
                 next(iter(rotated)).examples,
                 {"frames": count},
             )

@@ -17,10 +17,30 @@ from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, Finding, Severity, 
 from sniffer.diagnosis.master import is_retried
 from sniffer.diagnosis.polls import UNLISTED, PollStats
 from sniffer.diagnosis.table import Damage, Row, Table
+from sniffer.model.plural import plural
 from sniffer.model.records import Frame
 
 _USUAL_REQUEST = 8  # bytes
 _WAITS_KEPT = 200  # among which the evidence is sought
+_ADVICE = (
+    "Modbus RTU allows one master. Stop the known one: whatever still polls is the other, often a panel, a logger or "
+    "a gateway. Remove it, or put both behind a multi-master gateway."
+)
+
+
+class ReceivedRequests(Cause):
+    """A master's own log has requests that it did not send."""
+
+    def findings(self) -> Iterator[Finding]:
+        noted = self.stats.noted("other-master").values()
+        # Before its first cycle is over, a request of its own may come back from before the log began.
+        if (count := sum(seen.count for seen in noted)) and 20 * count >= self.stats.requests:
+            text = f"Two masters share the bus: this one receives {plural(count, 'request')} that it has not sent."
+            frames, numbers = next(iter(noted)).examples, {"interruptions": count, "collisions": 0}
+            yield Finding("multiple-masters", Severity.ERROR, None, text, _ADVICE, frames, numbers, LIKELY)
+
+    def explains(self, own: Finding, other: Finding) -> bool:
+        return other.code not in ("repeated-exception", "capture-gap", "echo")
 
 
 class MultipleMasters(Cause):
@@ -69,14 +89,10 @@ class MultipleMasters(Cause):
             odd = max(free, key=lambda poll: self._new_predecessors[poll.number] / poll.polls)
             period = stats.polls.period[odd.number].median
             text += f"; the poll of frame {odd.first.n} keeps a period of its own, {ms(period)}"
-        advice = (
-            "Modbus RTU allows one master. Stop the known one: whatever still polls is the other, often a panel, a "
-            "logger or a gateway. Remove it, or put both behind a multi-master gateway."
-        )
         frames = [*self.interrupting(), *stats.damaged.examples]
         numbers = {"interruptions": interruptions, "collisions": collisions}
         yield Finding(
-            "multiple-masters", Severity.ERROR, None, text + ".", advice, frames[:MOST_EXAMPLES], numbers, LIKELY
+            "multiple-masters", Severity.ERROR, None, text + ".", _ADVICE, frames[:MOST_EXAMPLES], numbers, LIKELY
         )
 
     def explains(self, own: Finding, other: Finding) -> bool:

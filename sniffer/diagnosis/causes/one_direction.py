@@ -30,7 +30,7 @@ class OneDirection(Cause):
         ):
             text = f"{replies.count} replies were heard without their requests."
             yield Finding("one-direction", Severity.WARNING, None, text, _ADVICE, replies.examples, numbers)
-        elif stats.requests >= _LEAST and not replies and self._moves_on_as_if_answered():
+        elif stats.requests >= _LEAST and not (replies or stats.logged_timeouts) and self._moves_on_as_if_answered():
             text = (
                 f"{stats.requests} requests and no reply were heard, yet the master goes on as if it had been answered."
             )

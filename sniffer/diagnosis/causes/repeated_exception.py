@@ -23,7 +23,7 @@ _ADVICE = {
 class RepeatedException(Cause):
     def findings(self) -> Iterator[Finding]:
         for poll in sorted(self.stats.polls, key=lambda poll: -poll.refusals.count):
-            if (count := poll.refusals.count) < _AGAIN_AND_AGAIN:
+            if (count := poll.refusals.count) < (1 if self.stats.is_paste else _AGAIN_AND_AGAIN):
                 break
             example, unit = poll.refusals.examples[-1], poll.first.unit
             code = example.exception or 0

@@ -19,7 +19,7 @@ def keeps_its_end(rows: list[Row]) -> bool:
         before, latest[row.request.data] = latest.get(row.request.data, b""), data
         same = sum(a == b for a, b in zip(data[-3::-1], before[-3::-1], strict=False))
         is_short = 0 < size - len(data) <= _MOST_LOST and not resembles_reply(data, row.request.data)
-        agreeing += is_short and abs(len(data) - len(before)) <= 1 and same >= max(2, 0.3 * len(data))
+        agreeing += is_short and abs(len(data) - len(before)) <= 1 and same >= max(3, 0.3 * len(data))
     return agreeing >= max(2, 0.6 * (len(rows) - len(latest)))
 
 

@@ -19,7 +19,11 @@ def is_silent(unit: UnitStats) -> bool:
 class SilentUnit(Cause):
     def findings(self) -> Iterator[Finding]:
         for unit in filter(is_silent, self.stats.units):
-            text = f"Unit {unit.unit} answers none of {unit.misses.count} requests"
+            text = f"Unit {unit.unit} " + (
+                f"answers none of {count} requests"
+                if (count := unit.misses.count) > 1
+                else "does not answer its one request"
+            )
             if (timeout := self.stats.master.timeout) is not None:
                 text += f", and the master sends nothing for about {about(timeout)} ms after each"
             if (lost := self.stats.share_of_timeouts) >= 0.1 and (cycle := self.stats.polls.cycle_time):
@@ -41,10 +45,11 @@ class SilentUnit(Cause):
             "If it does not exist, take it off the poll list."
         )
         if not stats.answers:
-            advice += (
-                " No unit answers at all, so look at A and B at the master first. If the master gets replies, the tap "
-                "hears only one pair of a 4-wire bus."
-            )
+            advice += " No unit answers at all, so look at A and B at the master first."
+            if unit.misses.examples[0].side is None:
+                advice += " If the master gets replies, the tap hears only one pair of a 4-wire bus."
+            elif not stats.logged_timeouts:
+                advice += " If the master does get values, its log leaves the replies out."
         elif pauses and pauses.max + stats.error < _HASTY:
             advice += f" It is never given {round_setting(_HASTY)} ms of silence, so try a longer pause too."
         if copy_waits.count == unit.retries > 0 and abs(unit.retries - unit.polls) <= 1:

@@ -19,6 +19,7 @@ from sniffer.diagnosis.finding import (
     share,
 )
 from sniffer.diagnosis.table import Row
+from sniffer.model.events import RECEIVED
 from sniffer.model.line import MILLISECOND
 
 _REQUEST_BYTES = 12  # by how much a collision may change a reply's length
@@ -32,10 +33,15 @@ class TimeoutTooShort(UnitCause):
     def findings(self) -> Iterator[Finding]:
         for unit in self.stats.units:
             hit = [row for row in unit.spoilt if self._is_run_into(row)]
-            if len(hit) < 2 or len(hit) < 0.25 * len(unit.spoilt):
+            cut = [row for row in unit.spoilt if _is_still_arriving(row)]
+            hit = hit or cut
+            if len(hit) < min(2, max(1, unit.polls)) or len(hit) < (0.15 if cut else 0.25) * len(unit.spoilt):
                 continue
-            timeout = self.stats.master.timeout or min(row.wait for row in hit) // 2
-            needed, size = max(map(_reply_time, hit)), asked(hit[0].request.data).reply_length
+            timeout = self.stats.master.timeout or min(row.wait for row in hit) // (1 if hit is cut else 2)
+            needed, size = (
+                max(map(_whole_reply_time if hit is cut else _reply_time, hit)),
+                asked(hit[0].request.data).reply_length,
+            )
             setting = round_setting((needed + self.stats.error) * 3 // 2)
             text = (
                 f"A reply of {size} bytes from unit {unit.unit} is complete {about(needed)} ms after its "
@@ -66,6 +72,8 @@ class TimeoutTooShort(UnitCause):
             )
 
     def explains(self, own: Finding, other: Finding) -> bool:
+        if own.frames[0].side == RECEIVED and other.code in ("noisy-line", "malformed", "other-traffic"):
+            return True  # the rest of each reply is read after the next request
         return (other.code in ("duplicate-address", "late-reply") and other.unit == own.unit) or super().explains(
             own, other
         )
@@ -90,6 +98,21 @@ class TimeoutTooShort(UnitCause):
         return began < (timeout or row.wait // 2) < ended * 11 // 10 + doubt and (
             timeout is None or row.wait > 1.5 * timeout
         )
+
+
+def _is_still_arriving(row: Row) -> bool:
+    """In the master's own log, the pieces of a reply come right up to its next request."""
+    calls_for, first, last = asked(row.request.data), row.heard[0], row.heard[-1]
+    if first.side != RECEIVED or row.wait < 0 or first.start is None or last.end is None:
+        return False
+    is_start = row.garbage.startswith(calls_for.reply_start) and len(row.garbage) < calls_for.reply_length - 2
+    return is_start and row.wait - _reply_time(row) <= _USUAL_PAUSE < last.end - first.start
+
+
+def _whole_reply_time(row: Row) -> int:
+    """At the pace of the part that came."""
+    came_in, missing = (row.heard[-1].end or 0) - (row.heard[0].start or 0), asked(row.request.data).reply_length
+    return _reply_time(row) + came_in * (missing - len(row.garbage)) // len(row.garbage)
 
 
 def _reply_time(row: Row) -> int:

@@ -75,21 +75,20 @@ def _joined_across(pieces: Iterable[Piece]) -> Iterator[Piece]:
     """Moves a frame's first pieces down to its last, where scraps of the other side stand between them."""
     held: list[Piece] = []
     for piece in pieces:
-        if not piece.data or piece.left_out is not None or RTU.is_frame(piece.data):
+        if not piece.data or piece.left_out is not None or RTU.length_at(piece.data, 0):
             yield from (*held, piece)
             held = []
             continue
-        own = [other for other in held if other.side == piece.side]
-        data = b"".join(other.data for other in (*own, piece))
-        if RTU.length_at(data, 0) == len(data):
-            others = [other for other in held if other.side != piece.side]
-            is_across = bool(others) and held[0].side == piece.side
-            yield from (*others, piece._replace(data=data)) if is_across else (*held, piece)
-            held = []
-        else:
-            held.append(piece)
-            if len(held) > _MAX_BETWEEN:
-                yield held.pop(0)
+        held.append(piece)
+        for at, first in enumerate(held[:-1]):
+            if first.side == piece.side and (between := [each for each in held[at:] if each.side != piece.side]):
+                data = b"".join(each.data for each in held[at:] if each.side == piece.side)
+                if RTU.length_at(data, 0) == len(data):
+                    yield from (*held[:at], *between, piece._replace(data=data))
+                    held = []
+                    break
+        if len(held) > _MAX_BETWEEN:
+            yield held.pop(0)
     yield from held
 
 

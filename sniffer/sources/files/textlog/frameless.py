@@ -1,5 +1,6 @@
 """For a log with no intact frame, as a wrong baud rate gives: takes what plainly looks like a dump of bytes."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -24,8 +25,10 @@ def learn_by_looks(rows: Sequence[Row], *, is_text: bool) -> Layouts:
         share, size = 0.0, 0
         for key, group in groups_of(rows, notation).items():
             layout = _plain_layout(group)
-            runs = [run for row, run in group if layout.bytes_of(row, run)]
+            lines = [(row, run) for row, run in group if layout.bytes_of(row, run)]
+            runs = [run for _, run in lines]
             if runs and (needed := _needed_share(runs, layout)):
+                needed = min(needed, _DIRECTED_SHARE) if notation.is_distinct and _is_counted(lines) else needed
                 found.append((key, layout, group))
                 share += sum(run.end - run.start for run in runs) / text_size / needed
                 size += sum(len(layout.bytes_of(*each)) for each in group)
@@ -35,6 +38,14 @@ def learn_by_looks(rows: Sequence[Row], *, is_text: bool) -> Layouts:
     for key, layout, group in best:
         layouts.add(key, layout, group)
     return layouts
+
+
+def _is_counted(group: Group) -> bool:
+    """Does each line say how many bytes it has, and not always the same?"""
+    for row, run in group:
+        if str(len(run.data)) not in re.findall(r"\d+", f"{row.lower[: run.start][-40:]} {row.lower[run.end :][:40]}"):
+            return False
+    return len({len(run.data) for _, run in group}) > 1
 
 
 def _plain_layout(group: Group) -> Layout:

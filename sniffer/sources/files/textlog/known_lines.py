@@ -31,7 +31,7 @@ class KnownLines:
         self._hides_replies = self._ranks.get(TX, 0) > 0 and not any(
             message.side == RX and message.shows is not Shows.FIRST_BYTE for message, _ in shown
         )
-        self._is_reply_due = False
+        self._is_reply_due = self._is_answered = False
         self._heading: int | None = None
         self._stamp: Stamp | None = None  # of the heading
         self._last: list[Picked] = []  # from the latest line
@@ -81,7 +81,8 @@ class KnownLines:
     def finish(self) -> Iterator[Picked]:
         if complaint := self._complaint:
             self._complaint = None
-            yield complaint
+            if not (self._is_answered and complaint.complaint == LOGGED_TIMEOUT):  # then it is another port's
+                yield complaint
 
     def _said(self, row: Row) -> _Said:
         every = [(message, found) for message in self.log.messages for found in message.pattern.finditer(row.lower)]
@@ -126,7 +127,9 @@ class KnownLines:
             self._is_reply_due, self._buffer = self._hides_replies, b""
         elif picked.data or picked.complaint == LOGGED_TIMEOUT:
             self._is_reply_due = False
-        if picked.complaint and self.log.complains_early:
+        if picked.data:
+            self._is_answered = picked.side == RX and self.check.is_frame(picked.data)
+        if picked.complaint in self.log.early:
             self._complaint = picked
         else:
             yield picked

@@ -7,7 +7,7 @@ import re
 from enum import Enum, auto
 from typing import NamedTuple
 
-from sniffer.model.events import LOGGED_BAD_CRC, LOGGED_REJECTION, LOGGED_TIMEOUT
+from sniffer.model.events import LOGGED_BAD_CRC, LOGGED_ERRORS, LOGGED_REJECTION, LOGGED_TIMEOUT
 from sniffer.sources.files.textlog.labels import RX, TX
 
 
@@ -35,7 +35,7 @@ class KnownLog(NamedTuple):
     sign: re.Pattern[str]  # no other program's log has it
     messages: tuple[Message, ...]  # where two match at one place, the earlier counts
     settings: re.Pattern[str] | None = None  # of the port, in the whole text
-    complains_early: bool = False  # on another stream, which overtakes the bytes
+    early: tuple[str, ...] = ()  # complaints that may come before their bytes, and so count at the next request
 
 
 def _bytes(
@@ -76,7 +76,7 @@ KNOWN_LOGS = (
             ),
         ),
         re.compile(r"opening \S+ at (?P<baud>\d+) bauds \((?P<parity>[neo]), (?P<bits>\d), (?P<stop>\d)\)"),
-        complains_early=True,
+        early=LOGGED_ERRORS,
     ),
     KnownLog(
         "pymodbus",
@@ -85,7 +85,7 @@ KNOWN_LOGS = (
             r"| (?:extra data|old_data):|>>>>> send: 0x"
         ),
         (
-            _says(r"(?:getting (?:raw )?frame|current frame(?: in buffer)?:?) - .*|frame - \[.*", Shows.COPY),
+            _says(r"(?:getting (?:raw )?frame|current frame(?: in buffer)? ?:?) - .*|frame - \[.*", Shows.COPY),
             _says(r"(?:short frame|extra|next packet|receive local echo): .*|getting response: .*", Shows.COPY),
             _says(r"(?:repeating\.\.\.\.|(?<=[\]\d>:] )none|(?<=:)none|^none)$", Shows.SAME_AGAIN),
             _bytes(
@@ -157,6 +157,7 @@ KNOWN_LOGS = (
             r"baud rate: (?P<baud>\d+) baud\n.*data bits: (?P<bits>\d)\n.*parity: (?P<parity>[neo]).*\n"
             r".*stop bits: (?P<stop>\d)"
         ),
+        early=(LOGGED_BAD_CRC, LOGGED_REJECTION),
     ),
     KnownLog(
         "evcc",
@@ -170,5 +171,6 @@ KNOWN_LOGS = (
                 r"modbus: response (?:slave id|data size|length)",
             ),
         ),
+        early=LOGGED_ERRORS,
     ),
 )

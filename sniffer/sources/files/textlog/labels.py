@@ -4,9 +4,10 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from sniffer.model.events import RECEIVED, SENT
 from sniffer.sources.files.textlog.stamps import MARK
 
-TX, RX = 0, 1
+TX, RX = SENT, RECEIVED
 BYTES_MARK = "\x02"  # stands for earlier bytes on the same line
 _ZEROS = str.maketrans("123456789", "0" * 9)
 # A system call's file descriptor belongs to the label: it tells the port from the program's other files.

@@ -143,7 +143,7 @@ class Layouts:
     def _is_better(self, layout: Layout, size: int, best: Layout, best_size: int, group: Group) -> bool:
         if layout.covered * best_size <= best.covered * size:
             return False
-        if layout.covered > 1.1 * best.covered:
+        if layout.covered > 1.5 * best.covered:
             return True
         if layout.covered < 0.9 * best.covered:
             return False
@@ -154,6 +154,8 @@ class Layouts:
             if (less := layout.bytes_of(*each)) and (more := best.bytes_of(*each)) != less
         ]
         is_glitch = GLITCH_BYTES.issuperset(b"".join(left_out))
+        if layout.covered > 1.1 * best.covered:  # a frame and a 00 after it count as a longer frame
+            return not (is_glitch and left_out)
         return not is_glitch and (len(group) >= 2 or not group[0][1].notation.is_distinct)
 
     def _covered(self, pieces: list[bytes], size: int, notation: Notation) -> int:
