@@ -101,6 +101,8 @@ LOGGED_TIMEOUT, LOGGED_BAD_CRC, LOGGED_REJECTION = "logged: timeout", "logged: C
 LOGGED_ERRORS = (LOGGED_TIMEOUT, LOGGED_BAD_CRC, LOGGED_REJECTION)
 # The reason of the gap that follows bytes which a logger has cut off.
 CUT_BY_LOGGER = "the log leaves bytes out"
+# On what one pair of a four-wire bus carried while the other's adapter was away. It is not paired, and blames nobody.
+ONE_PAIR = Note("one-pair", "the other pair was not heard at this time")
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from dissectors.modbus.matching import NOISE, Kind
 from sniffer.bus.framing.exact import VIOLATIONS
-from sniffer.model.events import ONLY_BUS, Bus, Gap, Idle, Marker
+from sniffer.model.events import ONE_PAIR, ONLY_BUS, Bus, Gap, Idle, Marker
 from sniffer.model.line import SECOND, Line
 from sniffer.model.records import Frame, NoResponse, Record
 from sniffer.sources.files.capture import Packet
@@ -41,6 +41,7 @@ _KIND_CODES = {kind: code for code, kind in KINDS.items()}
 GAP, IDLE, MARKER, CLOSED, OVERDUE = 6, 7, 8, 9, 10
 HAS_TIME, HAS_SIDE, SECOND_SIDE, MEASURED, ASSUMED = 1, 2, 4, 8, 16
 _SIDE_FLAGS = {None: 0, 0: HAS_SIDE, 1: HAS_SIDE | SECOND_SIDE}
+SAVED_NOTES = (*VIOLATIONS, ONE_PAIR.code)  # reading cannot work these out again
 _LATEST_PACKET_TIME = (2**32 - 1) * SECOND
 _LONGEST_NAME = 500
 _DESCRIPTION = re.compile(r"Modbus RTU, (\d{1,8}) (?:(\w{3})( assumed)?|baud with (9|10|11|12)-bit characters)")
@@ -85,8 +86,8 @@ def pack(item: Record | Idle, settings: Settings, *, is_first: bool = False) -> 
             # A broadcast only borrows its profile from the units that take it.
             if profile_id := item.profile.id if item.profile and unit else devices.get(unit):
                 profile = unit, profile_id
-        if item.notes and (violations := {note.code: note.text for note in item.notes if note.code in VIOLATIONS}):
-            details["notes"] = violations
+        if item.notes and (saved := {note.code: note.text for note in item.notes if note.code in SAVED_NOTES}):
+            details["notes"] = saved
     elif isinstance(item, Gap):
         code, start, bus = GAP, item.time, item.bus
         details |= {"reason": item.reason, "lost_bytes": item.lost_bytes}

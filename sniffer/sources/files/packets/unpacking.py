@@ -10,7 +10,6 @@ from typing import Any
 from dissectors.modbus.crc import is_intact
 from dissectors.modbus.matching import CORRUPT, NOISE, Kind
 from dissectors.notes import Note
-from sniffer.bus.framing.exact import VIOLATIONS
 from sniffer.model.events import (
     ONLY_BUS,
     Bus,
@@ -142,7 +141,7 @@ class Unpacker:
         kind, saved = pdu.KINDS[code], details.get("notes")
         has_crc = kind is not NOISE and kind is not CORRUPT and not bus.is_modbus_tcp
         side = int(bool(flags & pdu.SECOND_SIDE)) if flags & pdu.HAS_SIDE else None
-        notes = tuple(Note(key, str(saved[key])) for key in VIOLATIONS if key in saved) if type(saved) is dict else ()
+        notes = tuple(Note(key, str(saved[key])) for key in pdu.SAVED_NOTES if type(saved) is dict and key in saved)
         head = bus, kind, is_timed, has_crc, side, notes
         if at <= _LONGEST_HEAD and at + 28 + len(data) == len(packet):  # before version 3, JSON could follow the times
             if len(self._heads) >= _MOST_HEADS:
