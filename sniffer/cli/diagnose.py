@@ -54,8 +54,8 @@ def diagnose(
     chosen = Options(**given)
     if html == "-":
         raise click.UsageError("--html needs a file name")
-    if master_log == "-" and "-" in files:
-        raise click.UsageError("only one of the capture and --master-log can be standard input")
+    if master_log in files:
+        raise click.UsageError("--master-log needs the master's own log, not the capture again")
     if html is not None:
         check_destination(html, all_inputs([*files, *filter(None, [master_log])], chosen), force=chosen.force)
     profiles, stretch, survey = chosen_devices(chosen, warn := cache(console.say)).assigned, chosen.stretch(), Survey()
@@ -87,8 +87,11 @@ def _read_log(path: str) -> "LogView":
     from sniffer.diagnosis.master_log.views import MOST_EXCHANGES, LogView
     from sniffer.sources.files.source import FileSource
 
-    with closing(FileSource([path], console.say)) as source:
-        log = LogView(source.name, source.batches(), source.line)
+    try:
+        with closing(FileSource([path], console.say)) as source:
+            log = LogView(source.name, source.batches(), source.line)
+    except SnifferError as error:
+        raise SnifferError(f"--master-log: {str(error).partition('; --input-format')[0]}") from None
     if not log.exchanges:
         raise SnifferError(f"there are no bus bytes in {source.name}")
     if log.is_cut_off:

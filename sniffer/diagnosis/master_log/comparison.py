@@ -8,6 +8,9 @@ from itertools import groupby, starmap, zip_longest
 from sniffer.diagnosis.master_log.alignment import Step, lined_up
 from sniffer.diagnosis.master_log.fates import Fate, Pair, find_fates
 from sniffer.diagnosis.master_log.views import Exchange, LogView, WireView, replies_in
+from sniffer.model.plural import plural
+
+_ENOUGH_REPLIES = 5
 
 
 class Comparison:
@@ -27,6 +30,9 @@ class Comparison:
             pair.is_found and pair.wire.reply is not None and pair.wire.reply.data[:6] != pair.request[:6]
             for pair in self.pairs
         )
+        # Another run has the same requests, and the same replies too where no value changes.
+        found = {(pair.request, pair.wire.reply.data) for pair in self.pairs if pair.is_found and pair.wire.reply}
+        self.is_certain = len({reply for _, reply in found}) > len({request or reply[:3] for request, reply in found})
         self.is_same, self.why_not = self._judge(wire, replies)
         if not self.is_same:
             self.pairs, self.counts = [], Counter()
@@ -68,6 +74,9 @@ class Comparison:
         other -= counts[Fate.TAP_GARBLED]
         if 10 * other > len(got) or 10 * counts[Fate.OTHER_REPLY] > matched:
             return False, f"{max(other, counts[Fate.OTHER_REPLY])} of the log's {len(got)} replies are not the wire's"
-        if not self.is_by_requests and 4 * self.shared_replies < min(len(log), len(wire), 20) and len(heard) > 0:
-            return None, "too few replies are in both"
+        # A few fit by chance: at the edges, or among polls that the two runs have in common.
+        fitting = matched if self.is_by_requests else sum(pair.is_found for pair in self.pairs)
+        is_slight = 4 * fitting < min(len(log), len(wire)) or 2 * counts[Fate.ONLY_ON_WIRE] > len(self.pairs)
+        if is_slight and self.shared_replies < _ENOUGH_REPLIES:
+            return False, f"they have only {plural(fitting, 'exchange')} in common"
         return True, ""

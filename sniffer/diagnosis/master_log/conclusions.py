@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
 from statistics import median_low
 
+from dissectors.modbus.crc import is_intact
 from sniffer.diagnosis.finding import (
     LIKELY,
     MOST_EXAMPLES,
@@ -45,6 +47,10 @@ class Conclusions:
         groups = (told, told[:_FIRST])  # a master that falls ever further behind loses more and more of them
         if not any(2 * sum(pair.fate is Fate.ECHOED for pair in group) > len(group) for group in groups):
             return None
+        # One that sends into replies hears pieces of itself too, but not from the start.
+        is_at_once = echoed[0].request[:4] in echoed[0].log.data
+        if not is_at_once and 10 * self._comparison.counts[Fate.DAMAGED] > len(told):
+            return None
         text = (
             f"The master gets {share(len(echoed), len(self._pairs), 'requests')} "
             "back, and the wire has no copy of them: its adapter listens while it sends."
@@ -69,6 +75,29 @@ class Conclusions:
                 code, place, confidence, what, advice = self._words(max(ways, key=len))
                 text = f"{share(len(lost), len(sound), 'replies')} of unit {unit} are sound on the wire, but {what}."
                 yield self._finding((code, place, confidence, text, advice), unit, lost, len(sound))
+
+    def lost_requests(self) -> Finding | None:
+        """The master sent them and got nothing, on a wire that carries the replies unharmed."""
+        cut, unsent, total = [], [], len(self._pairs)
+        runs = [list(run) for _, run in groupby(self._pairs, lambda pair: pair.fate is Fate.ONLY_IN_LOG)]
+        for before, run in pairwise(runs):
+            last = before[-1].wire
+            after_reply = last.data.removeprefix(last.reply.data if last.reply else b"")
+            for pair in run:
+                if (
+                    pair.fate is Fate.ONLY_IN_LOG
+                    and is_intact(pair.request)
+                    and not (pair.log.data or last.is_partial or pair.request in last.data)
+                ):
+                    cut += [pair] * (pair.request[:-2] in after_reply)
+                    unsent += [pair] * (not after_reply and len(run) < _FIRST)
+        lost, counts = max(cut, unsent, key=len), self._comparison.counts
+        if len(lost) < 2 or len(lost) <= max(4 * counts[Fate.DAMAGED], counts[Fate.ONLY_IN_LOG] / 2):
+            return None
+        code, what = ("truncated-request", "lack their end") if lost is cut else ("request-not-sent", "are not")
+        text = f"{share(len(lost), total, 'requests')} are whole in the master's log, and {what} on the wire."
+        advice = "Its driver is not on for the whole request. Correct its driver-enable timing, or change the adapter."
+        return self._finding((code, Place.ADAPTER, LIKELY, text, advice), None, lost, total)
 
     def unit_that_derails(self) -> int | None:
         """The first thing to go wrong was that a sound reply of this unit was lost, and the master fell behind."""
@@ -188,7 +217,7 @@ class Conclusions:
         self, words: _Words, unit: int | None, pairs: Sequence[Pair], total: int, gravest: Severity = Severity.ERROR
     ) -> Finding:
         code, place, confidence, text, advice = words
-        if confidence is SHOWN and not self._comparison.shared_replies:  # another run has the same requests
+        if confidence is SHOWN and not self._comparison.is_certain:
             confidence = LIKELY
         severity = max(severity_of(len(pairs), total), gravest, key=list(Severity).index)
         frames = [pair.frame for pair in pairs[:MOST_EXAMPLES] if pair.frame]

@@ -39,6 +39,8 @@ def revised(own: list[Finding], comparison: Comparison) -> list[Finding]:
     if (echo := conclusions.own_echo()) and not _faults(roots, "echo"):
         _put_first(echo, roots, lambda other: other.code in (*_HASTE, "echo", "silent-unit"))
     else:
+        if (requests := conclusions.lost_requests()) and not _faults(roots, requests.code, "multiple-masters"):
+            _put_first(requests, roots, lambda other: other.code in ("noisy-line", "other-traffic", "master-stalled"))
         derailing = None
         for finding in sorted(conclusions.lost_replies(), key=lambda finding: finding.numbers["failed"]):
             if finding.unit == conclusions.unit_that_derails() and finding.numbers["failed"] > 1:

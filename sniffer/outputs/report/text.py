@@ -37,7 +37,7 @@ def faults_of(figures: Figures) -> list[Figures]:
 def verdict(figures: Figures) -> str:
     log = figures.get("master_log")
     if log and log["same_traffic"] and figures["bus"]["healthy"]:
-        return "The bus is healthy, and the master's log agrees with the wire."
+        return f"The bus is healthy, and the master's log {two_views.agreement(log)}."
     return _verdict_on_wire(figures) + (" The log was not used: see below." if log and not log["same_traffic"] else "")
 
 

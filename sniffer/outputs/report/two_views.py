@@ -48,6 +48,7 @@ def comparison_figures(comparison: Comparison, *, lists_all: bool) -> dict[str, 
     return {
         "source": log.name,
         "same_traffic": comparison.is_same,
+        "could_be_another_run": bool(pairs) and not comparison.is_certain,
         "why_not": comparison.why_not or None,
         "lined_up_by": (basis or ["replies"]) if pairs else [],
         "log_exchanges": len(log.exchanges),
@@ -78,6 +79,11 @@ def place_text(finding: dict[str, Any], figures: dict[str, Any]) -> str:
     return "The two views do not show where the fault lies." if is_compared else ""
 
 
+def agreement(log: dict[str, Any]) -> str:
+    differing = sum(count for outcome, count in log["outcomes"].items() if outcome not in AGREEING)
+    return f"differs from the wire in {plural(differing, 'exchange')}" if differing else "agrees with the wire"
+
+
 def summary(log: dict[str, Any]) -> str:
     dropped = f" Only the log's first {log['log_exchanges']} exchanges were read." * log["log_is_cut_off"]
     if left_out := log["tap_exchanges_left_out"]:
@@ -85,7 +91,7 @@ def summary(log: dict[str, Any]) -> str:
     if not log["same_traffic"]:
         what = "cannot be lined up with" if log["same_traffic"] is None else "is not of the same traffic as"
         return f"{log['source']} {what} the tap: {log['why_not']}.{dropped}"
-    doubt = " alone, which another run would have too" * (log["lined_up_by"] == ["requests"])
+    doubt = ", which another run could have too" * log["could_be_another_run"]
     return (
         f"{log['source']}: {plural(log['compared'], 'exchange')} compared, of {log['log_exchanges']} in the log and "
         f"{log['tap_exchanges']} in the tap; lined up by their {' and '.join(log['lined_up_by'])}{doubt}.{dropped}"

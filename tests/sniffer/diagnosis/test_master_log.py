@@ -5,7 +5,8 @@ from random import Random
 
 import pytest
 
-from dissectors.modbus.crc import with_crc
+from dissectors.modbus.crc import is_intact, with_crc
+from dissectors.modbus.matching import CORRUPT
 from sniffer.diagnosis.master_log import views
 from sniffer.diagnosis.master_log.comparison import Comparison
 from sniffer.model.events import CUT_BY_LOGGER, LOGGED_BAD_CRC, LOGGED_TIMEOUT, Cut, Gap, Marker, Stamped
@@ -37,7 +38,9 @@ def tap(exchanges, slow=None):
     for at, (request, reply) in enumerate(exchanges):
         start, latency = 1000 + 500 * at, 300 if request[:1] == bytes([slow or 0]) else 20
         for data, time in ((request, start), (reply, start + 8 + latency)):
-            events += [Cut(data, None, time * MILLISECOND, (time + len(data)) * MILLISECOND)] * bool(data)
+            events += [
+                Cut(data, None if is_intact(data) else CORRUPT, time * MILLISECOND, (time + len(data)) * MILLISECOND)
+            ] * bool(data)
     return events
 
 
@@ -75,6 +78,7 @@ def test_either_may_cover_only_a_part(in_tap, in_log, has_requests, seed):
     made = polls(seed=seed)
     figures = both(tap(made[in_tap]), [(asked * has_requests, got) for asked, got in made[in_log]]).figures()
     assert (figures["master_log"]["outcomes"], figures["bus"]["healthy"]) == ({"received": 25}, True)
+    assert figures["master_log"]["could_be_another_run"] == (seed is None)
 
 
 @pytest.mark.parametrize("has_requests", [True, False])
@@ -137,6 +141,13 @@ def test_a_unit_is_silent_only_if_the_master_does_not_hear_it_either():
     assert faults(tap(silent), polls()) == [("one-direction", 2, "tap")]
 
 
+@pytest.mark.parametrize(("kept", "code"), [(0, "request-not-sent"), (7, "truncated-request")])
+def test_requests_that_do_not_reach_the_wire(kept, code):
+    heard = [(request[:kept], b"") if at % 7 == 3 else (request, reply) for at, (request, reply) in enumerate(polls())]
+    logged = [(request, got) for (request, _), (_, got) in zip(polls(), heard, strict=True)]
+    assert faults(tap(heard), logged) == [(code, None, "master-adapter")]
+
+
 def test_bytes_that_the_logger_cut_off_are_no_fault():
     assert faults(tap(polls()), changed(polls(), lambda reply: [reply[:7], Gap(None, CUT_BY_LOGGER)])) == []
 
@@ -146,7 +157,10 @@ def test_a_hole_in_either_view_is_no_fault():
     assert faults(tap(made), made[:30] + made[81:]) == faults(tap(made[:30] + made[81:]), made) == []
 
 
-@pytest.mark.parametrize("other", [polls(seed=1), polls(units=(7, 8)), polls()[:6] + polls(seed=1)[6:]])
+@pytest.mark.parametrize(
+    "other",
+    [polls(seed=1), polls(units=(7, 8)), polls(units=(1, *range(9, 99)), seed=None), polls()[:6] + polls(seed=1)[6:]],
+)
 def test_nothing_is_concluded_from_the_log_of_another_run(other):
     figures = both(tap(polls()), changed(other, lambda reply: [b""])).figures()
     assert figures["master_log"]["same_traffic"] is False
@@ -183,4 +197,4 @@ def test_the_command(tmp_path):
     refusal(1, "diagnose", wire, "--master-log", master, "--html", master, "--force")
     assert master.read_text() == text
     assert "cannot read" in refusal(1, "diagnose", wire, "--master-log", tmp_path / "none.log")
-    assert "standard input" in refusal(2, "diagnose", "-", "--master-log", "-")
+    assert "the capture again" in refusal(2, "diagnose", "-", "--master-log", "-")
