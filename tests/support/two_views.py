@@ -3,7 +3,8 @@
 from random import Random
 
 from sniffer.model.line import MILLISECOND, SECOND, Line
-from sniffer.sources.simulator.causes import Truth, arranged
+from sniffer.sources.simulator.causes import arranged
+from sniffer.sources.simulator.causes.truth import Truth
 from sniffer.sources.simulator.masters import HABITS
 from sniffer.sources.simulator.site import Site
 from sniffer.sources.simulator.units import setting
