@@ -3,6 +3,8 @@
 commands  demo, listen, read and ports
 decode    decode
 diagnose  diagnose
+compare   compare
+reports   what diagnose and compare share
 profile   profile list, show and check
 extcap    extcap install and uninstall, and what Wireshark runs
 drafting  profile import and learn
@@ -26,7 +28,7 @@ from sniffer.cli import console
 # Each command's module. It has the command under its own name.
 _COMMANDS = {
     **dict.fromkeys(("demo", "listen", "read", "ports"), "commands"),
-    **{name: name for name in ("decode", "diagnose", "profile")},
+    **{name: name for name in ("compare", "decode", "diagnose", "profile")},
     "extcap": "extcap.commands",
 }
 

@@ -1,38 +1,29 @@
 """diagnose."""
 
-import json
-import shutil
 from contextlib import closing
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from sniffer.cli import console, options
+from sniffer.cli import console, options, reports
 from sniffer.cli.choices import chosen_devices
 from sniffer.cli.options import Options
 from sniffer.cli.reading import read_through
-from sniffer.cli.saving import all_inputs
 from sniffer.model.errors import SnifferError
-from sniffer.outputs.recording.destinations import check_destination
 from sniffer.session import finish_survey
 
 if TYPE_CHECKING:
     from sniffer.diagnosis.master_log.views import LogView
-    from sniffer.outputs.report.figures import Diagnosis
-
-_WIDEST = 120
 
 
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @options.line_settings
 @options.devices
-@click.option("--format", "report_format", type=click.Choice(["text", "json"], case_sensitive=False), default="text")
+@reports.forms
 @click.option("--master-log", metavar="FILE", help="The master's own log of the same time, to hold against the wire.")
 @click.option("--all", "shows_all", is_flag=True, help="Give every finding, unit and poll, and every logged exchange.")
-@click.option("--html", metavar="OUT", help="Also write a report as one self-contained page.")
-@click.option("--force", is_flag=True, help="Let --html overwrite a file.")
 @options.stretch
 @options.files
 def diagnose(
@@ -48,27 +39,21 @@ def diagnose(
     from sniffer.diagnosis.master_log.views import WireView
     from sniffer.diagnosis.survey import Survey
     from sniffer.outputs.report.figures import Diagnosis
+    from sniffer.outputs.report.text import report_lines
     from sniffer.series.jobs import Order, Series
     from sniffer.sources.files.skipping import files_within
 
     chosen = Options(**given)
-    if html == "-":
-        raise click.UsageError("--html needs a file name")
     if master_log in files:
         raise click.UsageError("--master-log needs the master's own log, not the capture again")
-    if html is not None:
-        check_destination(html, all_inputs([*files, *filter(None, [master_log])], chosen), force=chosen.force)
+    reports.check_page(html, [*files, *filter(None, [master_log])], chosen)
     profiles, stretch, survey = chosen_devices(chosen, warn := cache(console.say)).assigned, chosen.stretch(), Survey()
     paths = files_within(files, chosen.given, stretch, console.say)
     log = None if master_log is None else _read_log(master_log)
     wire = WireView(log) if log else None
     series = Series(Order(paths, chosen.given, profiles, stretch), console.say, warn)
-
-    def has_bytes() -> bool:
-        return any(site.stats.bytes for site in survey.sites())
-
-    with read_through(series, series.batches(wire.add if wire else None), survey.add_tables, has_bytes):
-        if stretch.is_given and not has_bytes():
+    with read_through(series, series.batches(wire.add if wire else None), survey.add_tables, survey.has_bytes):
+        if stretch.is_given and not survey.has_bytes():
             raise SnifferError(f"there are no bus bytes in {series.name}{stretch}")
         survey.tabulator.unlisted_frames = series.unlisted_frames
         finish_survey(survey, series, stretch)
@@ -78,8 +63,10 @@ def diagnose(
                 raise SnifferError(f"{series.name} has several buses; save the master's alone, with read --filter -w")
             diagnosis = diagnosis.with_log(Comparison(wire, log), lists_all=shows_all)
         if html is not None:
-            _write_page(html, diagnosis)
-        _print(diagnosis, report_format, shows_all)
+            from sniffer.outputs.report.html import page
+
+            reports.write_page(html, page(diagnosis))
+        reports.show(diagnosis.figures(), report_format, partial(report_lines, shows_all=shows_all))
 
 
 def _read_log(path: str) -> "LogView":
@@ -97,23 +84,3 @@ def _read_log(path: str) -> "LogView":
     if log.is_cut_off:
         console.say(f"{source.name}: only its first {MOST_EXCHANGES:,} exchanges are compared")
     return log
-
-
-def _write_page(path: str, diagnosis: "Diagnosis") -> None:
-    from sniffer.outputs.report.html import page
-
-    try:
-        with open(path, "w", encoding="utf-8") as file:
-            file.write(page(diagnosis))
-    except OSError as error:
-        raise SnifferError(f"cannot write {path}: {error.strerror}") from None
-
-
-def _print(diagnosis: "Diagnosis", report_format: str, shows_all: bool) -> None:
-    from sniffer.outputs.report.text import report_lines
-
-    if report_format == "json":
-        console.write(json.dumps(diagnosis.figures(), indent=2).encode() + b"\n")
-    else:
-        width = min(max(shutil.get_terminal_size().columns, 40), _WIDEST)
-        console.print_lines(*report_lines(diagnosis.figures(), width, shows_all=shows_all))

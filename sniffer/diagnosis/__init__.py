@@ -10,5 +10,6 @@ master_log    holds the master's own log against the tap, and revises the findin
 finding       what a cause reports
 columns       counting and grouping in columns
 distribution  quantiles of a stream
+changes       what differs between two captures
 hints         what to tell the user during a live capture that yields nothing
 """

@@ -76,6 +76,9 @@ class Survey:
         self.add_tables(self.tabulator.finish())
         self._sites[ONLY_BUS.site].stats.parity_errors = parity_errors
 
+    def has_bytes(self) -> bool:
+        return any(site.stats.bytes for site in self.sites())
+
     def sites(self) -> list[Site]:
         """Those that were heard so far; never none."""
         self.add_tables(self.tabulator.take())

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 from random import Random
@@ -10,7 +11,7 @@ from dissectors.devices import Devices
 from sniffer.bus.pipeline import Pipeline
 from sniffer.bus.tally import Tally
 from sniffer.model.events import Chunk
-from sniffer.model.line import SECOND, Line
+from sniffer.model.line import MILLISECOND, SECOND, Line
 from sniffer.outputs.recording.writer import CaptureWriter
 from sniffer.sources.files import chunklog
 from sniffer.sources.files.packets.exported_pdu import Settings
@@ -40,11 +41,14 @@ def make_all(folder: Path) -> None:
     (folder / "noisy-usb-16ms.csv").write_text("".join(chunklog.dump(chunks)), newline="\n")
     (folder / "noisy-bytes.bin").write_bytes(b"".join(chunk.data for chunk in chunks))
 
-    for seed, fault in enumerate(("healthy", *FAULT_SAMPLES)):
-        made = scenario(
-            seed, [fault] if fault in FAULTS else [], cycles=_FAULT_CYCLES, receiver="usb-16ms", line=Line()
-        )
-        (folder / f"{fault}.csv").write_text("".join(chunklog.dump(made.chunks())), newline="\n")
+    seeds = {fault: seed for seed, fault in enumerate(("healthy", *FAULT_SAMPLES))}
+    for name in *seeds, "late-reply-fixed":
+        fault = name.removesuffix("-fixed")
+        faults = [fault] if fault in FAULTS else []
+        made = scenario(seeds[fault], faults, cycles=_FAULT_CYCLES, receiver="usb-16ms", line=Line())
+        if name != fault:
+            made.bus = replace(made.bus, timeout=1200 * MILLISECOND)  # as the finding advises
+        (folder / f"{name}.csv").write_text("".join(chunklog.dump(made.chunks())), newline="\n")
 
 
 def _save(path: Path, chunks: Iterable[Chunk], settings: Settings) -> None:

@@ -17,6 +17,7 @@ from sniffer.diagnosis.survey import Site, Survey
 from sniffer.diagnosis.units import Outage, UnitStats
 from sniffer.model.events import SERIAL
 from sniffer.model.line import MILLISECOND, SECOND, Line
+from sniffer.model.records import Frame
 from sniffer.outputs.report.two_views import comparison_figures
 
 Figures = dict[str, Any]
@@ -69,7 +70,8 @@ class Diagnosis:
             figures["units"] += [_unit(stats, unit) | where for unit in units]
             figures["polls"] += [_poll(stats, p) | where for p in sorted(stats.polls, key=lambda p: p.first.data)]
         figures["findings"] = [
-            _finding(finding, self.label(site)) | _evidence(site.stats, finding) for site, finding in self.findings
+            finding_figures(finding, self.label(site)) | _evidence(site.stats, finding)
+            for site, finding in self.findings
         ]
         figures |= {"master_log": self.master_log} if self.master_log else {}
         return figures | {"buses": buses} if buses[1:] else figures
@@ -112,18 +114,18 @@ class Diagnosis:
             "load_percent": round(100 * stats.busy_for / stats.heard_for, 1)
             if line and stats.shows_load and not is_overfull
             else None,
-            "cycle_ms": _ms(cycle),
-            "timeout_ms": _ms(master.timeout) if has_one_master else None,
+            "cycle_ms": milliseconds(cycle),
+            "timeout_ms": milliseconds(master.timeout) if has_one_master else None,
             "timeout_percent": round(100 * lost, 1) if lost else None,
-            "cycle_without_timeouts_ms": _ms(round(cycle * (1 - lost))) if lost and cycle else None,
+            "cycle_without_timeouts_ms": milliseconds(round(cycle * (1 - lost))) if lost and cycle else None,
             "retries": master.retries if has_one_master else None,
-            "shortest_gap_before_request_ms": _ms(pause.min) if pause and shows_gaps else None,
-            "shortest_gap_before_reply_ms": _ms(turnaround.min) if turnaround and shows_gaps else None,
-            "time_error_ms": _ms(stats.error) if stats.is_timed else None,
+            "shortest_gap_before_request_ms": milliseconds(pause.min) if pause and shows_gaps else None,
+            "shortest_gap_before_reply_ms": milliseconds(turnaround.min) if turnaround and shows_gaps else None,
+            "time_error_ms": milliseconds(stats.error) if stats.is_timed else None,
         }
 
 
-def _ms(duration: int | None) -> float | None:
+def milliseconds(duration: int | None) -> float | None:
     return None if duration is None else round(duration / MILLISECOND, 2)
 
 
@@ -136,7 +138,7 @@ def _period(period: Distribution | None) -> Figures:
     if not period:
         return {"period_ms": None, "jitter_ms": None}
     jitter = (period.quantile(0.95) - period.quantile(0.05)) // 2 if period.count > 1 else None
-    return {"period_ms": _ms(period.median), "jitter_ms": _ms(jitter)}
+    return {"period_ms": milliseconds(period.median), "jitter_ms": milliseconds(jitter)}
 
 
 def _latency(latency: Distribution) -> Figures | None:
@@ -147,11 +149,11 @@ def _latency(latency: Distribution) -> Figures | None:
         bins[next((end for end in BIN_ENDS if value < end * MILLISECOND), BIN_ENDS[-1])] += count
     starts = dict(zip(BIN_ENDS, (0, *BIN_ENDS), strict=False))
     return {
-        "min": _ms(latency.min),
-        "median": _ms(latency.median),
-        "p95": _ms(latency.quantile(0.95)),
-        "p99": _ms(latency.quantile(0.99)),
-        "max": _ms(latency.max),
+        "min": milliseconds(latency.min),
+        "median": milliseconds(latency.median),
+        "p95": milliseconds(latency.quantile(0.95)),
+        "p99": milliseconds(latency.quantile(0.99)),
+        "max": milliseconds(latency.max),
         "histogram": [{"from": starts[end], "to": end, "count": bins[end]} for end in sorted(bins)],
     }
 
@@ -186,8 +188,7 @@ def _unit(stats: BusStats, unit: UnitStats) -> Figures:
     }
 
 
-def _poll(stats: BusStats, poll: PollStats) -> Figures:
-    request = poll.first
+def request_figures(request: Frame) -> Figures:
     span = main_span(request.data)
     return {
         "unit": request.unit,
@@ -195,6 +196,12 @@ def _poll(stats: BusStats, poll: PollStats) -> Figures:
         "address": span.address if span else None,
         "quantity": span.quantity if span else None,
         "what": summarize(request.data, is_reply=False) if span else function_name(request.data),
+    }
+
+
+def _poll(stats: BusStats, poll: PollStats) -> Figures:
+    return {
+        **request_figures(poll.first),
         "requests": poll.requests,
         "answers": poll.answers,
         "exceptions": poll.refusals.count,
@@ -238,11 +245,13 @@ def _evidence(stats: BusStats, finding: Finding) -> Figures:
 def _exchange(label: str, parts: list[tuple[str, int, int]]) -> Figures:
     return {
         "label": label,
-        "frames": [{"kind": kind, "start_ms": _ms(start), "end_ms": _ms(end)} for kind, start, end in parts],
+        "frames": [
+            {"kind": kind, "start_ms": milliseconds(start), "end_ms": milliseconds(end)} for kind, start, end in parts
+        ],
     }
 
 
-def _finding(finding: Finding, bus: str | None) -> Figures:
+def finding_figures(finding: Finding, bus: str | None) -> Figures:
     return {
         "code": finding.code,
         "severity": finding.severity.value,
@@ -254,5 +263,5 @@ def _finding(finding: Finding, bus: str | None) -> Figures:
         "lies_in": finding.place and finding.place.value,
         "frames": sorted(frame.n for frame in finding.frames),
         "numbers": finding.numbers,
-        "symptoms": [_finding(symptom, bus) for symptom in finding.symptoms],
+        "symptoms": [finding_figures(symptom, bus) for symptom in finding.symptoms],
     }

@@ -1,4 +1,4 @@
-"""A diagnosis as one HTML file that loads nothing and runs nothing, so that it can be mailed."""
+"""A diagnosis or a comparison as one HTML file that loads nothing and runs nothing, so that it can be mailed."""
 
 from pathlib import Path
 
@@ -13,27 +13,19 @@ from sniffer.model.records import Frame
 from sniffer.model.safe_text import printable
 from sniffer.model.times import moment_text, time_text
 from sniffer.outputs import wording
-from sniffer.outputs.report import charts, text, two_views
-from sniffer.outputs.report.figures import Diagnosis
+from sniffer.outputs.report import changes_text, charts, text, two_views
+from sniffer.outputs.report.figures import Diagnosis, Figures
 
 
 def page(diagnosis: Diagnosis) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=_shown,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     figures, sites = diagnosis.figures(), diagnosis.sites
     polls = [poll.first for site in sites for poll in site.stats.polls]
     started = min(polls, key=lambda frame: frame.n, default=None)
-    return environment.get_template("page.html").render(
+    return _rendered(
+        "page.html",
         **{"master_log": None} | figures,
         places=[two_views.place_text(finding, figures) for finding in figures["findings"]],
         two_views=two_views,
-        version=__version__,
         verdict=text.verdict(figures),
         started=moment_text(started) if started and started.start is not None else None,
         evidence=[_evidence(finding) for _, finding in diagnosis.findings],
@@ -42,12 +34,27 @@ def page(diagnosis: Diagnosis) -> str:
         outcomes=[outcome.name.lower() for outcome in Outcome if outcome],
         unit_rows=[(*text.unit_row(unit), unit["device"]) for unit in figures["units"]],
         poll_rows=[text.poll_row(poll) for poll in figures["polls"]],
-        text=text,
         charts=charts,
         open_lines=text.open_text(figures),
         wording=wording,
         time_text=time_text,
     )
+
+
+def changes_page(figures: Figures) -> str:
+    return _rendered("changes.html", figures=figures, words=changes_text)
+
+
+def _rendered(template: str, /, **values: object) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(values, version=__version__, text=text)
 
 
 def _ends(site: Site) -> tuple[str, str]:

@@ -127,11 +127,15 @@ def symptoms_text(finding: Figures) -> str:
     )
 
 
+def wrap(text: str, width: int, first: str = "", rest: str = "  ") -> list[str]:
+    glued = re.sub(r"(?<=\d) (?=%|ms\b|s\b)", "\xa0", text)  # a number stays with its unit
+    lines = textwrap.wrap(glued, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
+    return [line.replace("\xa0", " ") for line in lines]
+
+
 def report_lines(figures: Figures, width: int, *, shows_all: bool) -> Iterator[str]:
     def wrapped(text: str, first: str = "", rest: str = "  ") -> list[str]:
-        glued = re.sub(r"(?<=\d) (?=%|ms\b|s\b)", "\xa0", text)  # a number stays with its unit
-        lines = textwrap.wrap(glued, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
-        return [line.replace("\xa0", " ") for line in lines]
+        return wrap(text, width, first, rest)
 
     yield from wrapped(f"{figures['bus']['source']}: {verdict(figures)}")
     groups = [[finding] for finding in figures["findings"]] if shows_all else _alike(figures["findings"])
