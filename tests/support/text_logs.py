@@ -8,6 +8,7 @@ from random import Random
 from typing import NamedTuple
 
 from dissectors.modbus.crc import with_crc
+from sniffer.model.events import Gap, Marker
 from sniffer.sources.files import textlog
 from sniffer.sources.files.capture import Opened
 from tests.support.wire import events_of
@@ -77,7 +78,7 @@ def log_events(text):
 
 
 def log_bytes(text):
-    return b"".join(event.data for event in log_events(text))
+    return b"".join(event.data for event in log_events(text) if not isinstance(event, Gap | Marker))
 
 
 def in_shape(shape, frames):

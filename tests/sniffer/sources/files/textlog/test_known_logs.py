@@ -1,0 +1,262 @@
+"""The logs of the table, from the real programs where they can be installed, and what a paste of them is told."""
+
+import asyncio
+import logging
+import os
+import subprocess
+from contextlib import contextmanager, suppress
+from threading import Thread
+
+import pytest
+
+from sniffer.model.events import CUT_BY_LOGGER, LOGGED_BAD_CRC, LOGGED_TIMEOUT, Gap, Marker, Stamped
+from sniffer.model.line import Line
+from sniffer.sources.files.capture import Given
+from sniffer.sources.files.source import FileSource
+from tests.support.command import posix_only, records
+from tests.support.diagnosing import findings_of, named, survey_of
+from tests.support.text_logs import log_bytes, log_capture, log_events, spelled
+from tests.support.wire import frame
+
+ASK, REPLY = frame("01 03 0000 0002"), frame("01 03 04 00c8 1234")
+WRITE, OTHER = frame("01 06 0001 0005"), frame("02 03 0000 0002")
+SWAPPED = REPLY[:-2] + REPLY[:-3:-1]
+
+
+def verdict(text):
+    return named(findings_of(log_events(text)))
+
+
+def said(text):
+    return [event.text for event in log_events(text) if isinstance(event, Marker)]
+
+
+def exchanges(*pairs):
+    return "".join(f"TX: {spelled(sent)}\n" + f"RX: {spelled(got)}\n" * bool(got) for sent, got in pairs)
+
+
+@contextmanager
+def unit_that_sends(reply):
+    """A virtual port, and all the bytes that cross it."""
+    import tty
+
+    near, far = os.openpty()
+    tty.setraw(far)
+    wire = bytearray()
+
+    def serve():
+        with suppress(OSError):
+            while request := os.read(near, 256):
+                wire.extend(request + reply)
+                os.write(near, reply)
+
+    thread = Thread(target=serve, daemon=True)
+    thread.start()
+    try:
+        yield os.ttyname(far), wire
+    finally:
+        os.close(far)
+        thread.join(5)
+        os.close(near)
+
+
+def by_mbpoll(port, timeout, request):
+    request.getfixturevalue("needs")("mbpoll")
+    command = ["mbpoll", "-v", "-1", "-0", "-r0", "-c2", "-Pnone", f"-o{timeout}", port]
+    return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False).stdout
+
+
+def by_minimalmodbus(port, timeout, request):
+    minimalmodbus, output = pytest.importorskip("minimalmodbus"), request.getfixturevalue("capsys")
+    instrument = minimalmodbus.Instrument(port, 1, debug=True)
+    instrument.serial.timeout = timeout
+    with instrument.serial, suppress(minimalmodbus.ModbusException):
+        instrument.read_registers(0, 2)
+    return output.readouterr().out
+
+
+def by_pymodbus(port, timeout, request):
+    from pymodbus import ModbusException
+    from pymodbus.client import AsyncModbusSerialClient
+
+    async def poll():
+        async with AsyncModbusSerialClient(port, timeout=timeout, retries=2) as client:
+            with suppress(ModbusException):
+                await client.read_holding_registers(0, count=2)
+
+    log = request.getfixturevalue("caplog")
+    with log.at_level(logging.DEBUG, "pymodbus.logging"):
+        asyncio.run(poll())
+    return log.text
+
+
+@posix_only
+@pytest.mark.parametrize("master", [by_mbpoll, by_minimalmodbus, by_pymodbus])
+@pytest.mark.parametrize(
+    ("reply", "cause"), [(REPLY, None), (b"", "silent-unit"), (frame("01 83 02"), "repeated-exception")]
+)
+def test_real_programs_log_gives_the_wires_bytes_and_the_cause(master, reply, cause, request):
+    with unit_that_sends(reply) as (port, wire):
+        # minimalmodbus waits out its timeout for the rest of a short reply.
+        text = master(port, 0.05 if not reply else 0.5 if cause and master is by_minimalmodbus else 5, request)
+    assert log_bytes(text) == wire
+    assert verdict(text) == [(cause, 1)] * bool(cause)
+
+
+def test_libmodbus_error_that_overtakes_its_bytes_counts_after_them():
+    sent, got = ("".join(form.format(byte) for byte in data) for form, data in (("[{:02X}]", ASK), ("<{:02X}>", REPLY)))
+    text = (
+        f"Opening /dev/ttyUSB0 at 19200 bauds (E, 8, 1)\n{sent}\nWaiting for a confirmation...\n"
+        f"ERROR Connection timed out: select\n{got[:-4]}{sent}\n"
+    )
+    assert [getattr(event, "data", None) for event in log_events(text)] == [ASK, REPLY[:-1], None, ASK]
+    assert log_capture(text).line == Line(19200, "8E1")
+
+
+def test_growing_buffer_of_pymodbus_counts_once():
+    text = "".join(f"Processing: {' '.join(map(hex, data))}\n" for data in (REPLY[:2], REPLY[:6], REPLY, REPLY))
+    assert log_bytes(text) == 2 * REPLY
+
+
+def test_node_counts_what_came_in_and_blames_no_unit_for_what_it_cut_off():
+    def entry(action, **buffers):
+        fields = "".join(f"  {name}: <Buffer {text.lower()}>,\n" for name, text in buffers.items())
+        return f"modbus-serial {{\n  action: '{action} serial rtu buffered',\n{fields}}}\n"
+
+    long = spelled(frame("01 03 50" + "1234" * 40)[:50]) + " ... 35 more bytes"
+    text = entry("send", data=spelled(ASK)) + entry("receive", data=spelled(REPLY), buffer=spelled(REPLY))
+    text += entry("emit data", buffer=spelled(REPLY)) + entry("send", data=spelled(frame("01 03 0000 0028")))
+    text = 3 * (text + entry("receive", data=long, buffer=long))
+    assert [event.lost_bytes for event in log_events(text) if isinstance(event, Gap)] == [35] * 3
+    assert len(log_bytes(text)) == 3 * (8 + 9 + 8 + 50)
+    assert verdict(text) == []
+
+
+def test_esphome_level_that_hides_replies_shows_no_silent_unit():
+    write = f"[10:00:00][V][modbus:222]: Modbus write: {ASK.hex('.')} (8)\n"
+    assert [event.reason for event in log_events(4 * write) if isinstance(event, Gap)] == [CUT_BY_LOGGER] * 3
+    assert verdict(4 * write) == []
+    assert verdict(4 * (write + "[10:00:00][V][modbus:042]: Stop waiting for response from 1\n")) == [
+        ("silent-unit", 1)
+    ]
+
+
+def test_esphome_bytes_belong_to_their_request_whatever_is_logged_between():
+    lines = [
+        f"[D][uart_debug:114]: >>> {ASK.hex(':')}",
+        "[W][modbus:124]: Modbus CRC Check failed! 9F64!=FE9A",
+        "[V][modbus:042]: Stop waiting for response from 1",
+        f"[D][uart_debug:114]: <<< {SWAPPED.hex(':')}",
+    ]
+    text = "\n".join(2 * lines)
+    assert said(text) == [LOGGED_TIMEOUT, LOGGED_BAD_CRC] * 2
+    assert verdict(text) == [("crc-swapped", 1)]
+
+
+def test_evcc_is_not_blamed_for_another_devices_timeout():
+    sent, got = (f"[sdm] TRACE modbus: {word} {data.hex(' ')}\n" for word, data in (("send", ASK), ("recv", REPLY)))
+    error = "[site] ERROR pv 1 power: read failed: read tcp: i/o timeout\n"
+    assert (said(sent + error), said(sent + error + got)) == ([LOGGED_TIMEOUT], [])
+
+
+def test_reply_after_a_logged_timeout_is_late_also_in_a_saved_capture(tmp_path):
+    send, recv = (f"pymodbus {word}: {' '.join(map(hex, data))}" for word, data in (("send", ASK), ("recv", REPLY)))
+    log, saved = tmp_path / "log", tmp_path / "saved.pcapng"
+    log.write_text(f"10:00:00.000 {send}\n10:00:01.000 No response received after 0 retries\n10:00:01.100 {recv}\n")
+    read = records("read", log, "-w", saved)
+    assert read[-1]["notes"][0]["code"] == "late-reply"
+    assert records("read", saved) == read
+
+
+def test_error_after_a_sound_reply_is_not_healthy():
+    text = f"modbus: send {ASK.hex(' ')}\nmodbus: recv {REPLY.hex(' ')}\nmodbus: response crc '1' does not match\n"
+    assert verdict(text) == [("reply-ignored", 1)]
+
+
+def reads_of(stream, size):
+    return [stream[at : at + size] for at in range(0, len(stream), size)]
+
+
+@pytest.mark.parametrize(
+    ("pairs", "cause"),
+    [
+        ([(ASK, ASK)], "echo"),
+        ([(ASK, ASK[:7])] * 2, "echo"),
+        ([(ASK, ASK + REPLY[:4])] * 3, "echo"),
+        ([(ASK, got) for got in reads_of((ASK + REPLY) * 4, 7)], "echo"),
+        ([(ASK, got) for got in reads_of((REPLY + b"\x55\x55") * 5, 9)], "master-out-of-step"),
+        ([(ASK, b"")] + [(OTHER, REPLY), (ASK, frame("02 03 04 0001 0002"))] * 3, "master-out-of-step"),
+        ([(ASK, OTHER + frame("02 03 04 0001 0002"))], "multiple-masters"),
+        ([(ASK, SWAPPED)], "crc-swapped"),
+        ([(ASK, REPLY[:-1])], "truncated-reply"),
+        ([(ASK, REPLY[1:])], "reply-start-lost"),
+        ([(ASK, b"\0" + REPLY[:-1])], "idle-glitch"),
+        ([(ASK, frame("05 03 04 00c8 1234"))], "other-unit"),
+        ([(ASK, bytes.fromhex("faf87f00"))] * 3, "unit-line-settings"),
+        ([(ASK, bytes.fromhex("ffefff"))], "garbled-reply"),
+        ([(WRITE, b"")] * 2, "silent-unit"),
+    ],
+)
+def test_paste_gets_its_cause(pairs, cause):
+    assert verdict(exchanges(*pairs))[0][0] == cause
+
+
+def test_one_exchange_makes_a_cause_only_possible():
+    once, often = (findings_of(log_events(exchanges((ASK, b"\0" + REPLY)) * count))[0] for count in (1, 9))
+    assert (once.confidence, often.confidence) == ("possible", "likely")
+
+
+def test_units_own_log_is_healthy():
+    text = "".join(f"RX: {spelled(got)}\nTX: {spelled(sent)}\n" for got, sent in [(WRITE, WRITE), (ASK, REPLY)] * 3)
+    (site,) = survey_of(log_events(text)).sites()
+    assert (site.is_healthy(site.findings()), site.stats.answers) == (True, 6)
+
+
+def test_deafness_after_a_write_shows_without_times():
+    cycle = [(WRITE, WRITE), (ASK, b""), (OTHER, frame("02 03 04 0001 0002")), *[(ASK, REPLY)] * 6]
+    assert verdict(exchanges(*cycle * 8)) == [("deaf-after-write", 1)]
+
+
+def test_reply_that_is_still_coming_in_at_the_retry_means_a_short_timeout():
+    ask, reply = frame("01 03 0000 007d"), frame("01 03 fa" + "1234" * 125)
+    lines = []
+    for second in range(4):
+        lines.append(f"10:00:0{second}.000 pymodbus send: {' '.join(map(hex, ask))}")
+        for at, piece in enumerate(reads_of(reply[:200], 50), 1):
+            lines.append(f"10:00:0{second}.{249 * at} pymodbus recv: {' '.join(map(hex, piece))}")
+    assert verdict("\n".join(lines)) == [("timeout-too-short", 1)]
+
+
+def test_frame_joins_across_the_other_sides_scraps():
+    text = exchanges((ASK, REPLY), (ASK[:5], b"\x81\x04"), (ASK[5:], REPLY))
+    assert [event.data for event in log_events(text)] == [ASK, REPLY, b"\x81\x04", ASK, REPLY]
+
+
+def test_leading_zero_and_counted_scraps_are_kept():
+    stray = b"\0" + frame("01 83 02") + b"\0"
+    assert log_bytes(f"write: {spelled(ASK)}\nanswer: {spelled(stray)}\n") == ASK + stray
+    scraps = [REPLY[:5], REPLY[2:]]
+    prose = "[app] the poller has started, and it reports a bad checksum for this transaction\n"
+    text = "".join(f"[bus] (uart) Size: [{len(data)}], Content: [{spelled(data)} ]\n{prose}" for data in scraps)
+    assert log_bytes(text) == b"".join(scraps)
+
+
+def test_time_with_no_separators():
+    first, second = log_events(f"20260203T100000 | {spelled(ASK)}\n20260203T100002 | {spelled(REPLY)}\n")
+    assert isinstance(first, Stamped)
+    assert second.time - first.time == 2 * 10**9
+
+
+@pytest.mark.parametrize(("is_verbose", "last"), [(False, "left out: 1 (read -v"), (True, "line 3 is left out: 'key")])
+def test_lines_that_are_left_out_are_told(tmp_path, is_verbose, last):
+    (log := tmp_path / "log").write_text(exchanges((ASK, REPLY)) + "key de ad be ef 00 11\n")
+    messages = []
+    source = FileSource([str(log)], messages.append, Given(is_verbose=is_verbose))
+    list(source.batches())
+    source.close()
+    assert last in messages[-1]
+
+
+def test_decode_takes_hex_with_no_leading_zeros():
+    (read,) = records("decode", *(f"{byte:x}" for byte in ASK))
+    assert bytes.fromhex(read["hex"]) == ASK
