@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import cast
 
-from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE
+from dissectors.modbus.crc import MAX_FRAME
+from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE, asked
 from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
 from sniffer.bus.pairing.modbus_tcp import MOST_WAITING
 from sniffer.diagnosis.columns import since
 from sniffer.diagnosis.table import Damage, Damaged, ExtraReply, Outcome, Rare, Row, Table
-from sniffer.model.events import LOGGED_ERRORS, Bus, Gap
+from sniffer.model.events import LOGGED_ERRORS, RECEIVED, SENT, Bus, Gap
 from sniffer.model.line import MILLISECOND
 from sniffer.model.records import Frame, NoResponse, Record, bus_of
 
@@ -25,6 +26,7 @@ AFTERMATH_WAITS = 3
 AFTERMATH_FRAMES = 6
 _RECENT = 6  # frames, among which a second device's reply is expected
 _MOST_PIECES = 8
+_LONGEST_GLITCH = 2  # bytes, where nothing else comes for a reply
 _PASTED = 20  # frames
 _TOUCHING = 5 * MILLISECOND
 REJECTED_NOTES = ("other-unit", "reply-mismatch", "wide-byte-count", "malformed")
@@ -243,7 +245,7 @@ class _Follower:
         return False
 
     def _add_miss(self, request: Frame) -> None:
-        if row := self._open.get(request):
+        if (row := self._open.get(request)) and row.outcome != _DAMAGED:
             row.outcome, row.after_misses = _MISSED, tuple(self._recent_misses(request))
             if self._overlaps:
                 self._close(row)
@@ -256,6 +258,8 @@ class _Follower:
         if row is None:
             damaged = Damaged(frame, kind, None, True, -1, misses)
         else:
+            if row.outcome == _MISSED and _is_what_master_got(frame, row):
+                row.outcome = _NONE  # it logged its timeout first
             damaged = Damaged(frame, kind, request, row.outcome == _NONE, since(row.last.end, frame), misses)
             row.outcome, row.heard = row.outcome or _DAMAGED, (*row.heard[: _MOST_PIECES - 1], frame)
         sheet.rare.damaged.append(damaged)
@@ -268,9 +272,13 @@ class _Follower:
         if previous.is_intact and since(previous.end, frame) <= _TOUCHING + 2 * frame.error:
             rare.trailing.append((previous, frame))
         is_glitch = len(data) <= 2 * MAX_STRAYS and GLITCH_BYTES.issuperset(data)
+        is_reply = row is not None and _is_what_master_got(frame, row)
+        is_reply = is_reply and _LONGEST_GLITCH < len(data) <= _reply_room(row)
+        if row and is_reply and row.request in self._open:
+            row.outcome, row.heard = _DAMAGED, (*row.heard[: _MOST_PIECES - 1], frame)
         if len(data) > 1 and not is_glitch:
             rare.noise.append(frame)
-            if row and row.request in self._open and row.outcome != _MISSED:
+            if row and row.request in self._open and row.outcome != _MISSED and not is_reply:
                 row.heard = (*row.heard[: _MOST_PIECES - 1], frame)
         elif previous.kind is not CORRUPT or is_glitch:
             rare.strays.append(frame)
@@ -288,3 +296,13 @@ class _Follower:
             ):
                 del self._misses[unit]
         return self._misses
+
+
+def _reply_room(row: Row | None) -> int:
+    """More is another protocol's, or a wrapper around the reply."""
+    return (asked(row.request.data).reply_length or MAX_FRAME) + MAX_STRAYS if row else 0
+
+
+def _is_what_master_got(frame: Frame, row: Row) -> bool:
+    """In its own log, any bytes after a request are its reply. A server on a network may send others."""
+    return frame.side == RECEIVED and row.request.side == SENT and frame.bus.server is None

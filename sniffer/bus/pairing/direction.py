@@ -5,6 +5,7 @@ copy, a reply of 17-24 coils is as long as a request, and vendor functions have 
 request decides, and the time tells a reply from an echo (sooner) and from a retry (later).
 """
 
+from dissectors.modbus.access import write_span
 from dissectors.modbus.functions import BROADCAST, FUNCTIONS, expects_reply, function_of, has_wide_count
 from dissectors.modbus.matching import (
     CORRUPT,
@@ -56,7 +57,8 @@ def _by_side(frame: Frame, by_form: Kind | None, side: int, talk: Conversation) 
 
 def answers_broadcast(frame: Frame, request: Frame) -> bool:
     """As a unit does from the address that the broadcast has just given it."""
-    return request.data[0] == BROADCAST and frame.data[1] == request.data[1] and is_from_other_side(frame, request)
+    is_write = request.data[0] == BROADCAST and write_span(request.data) is not None
+    return is_write and frame.data[1] == request.data[1] and is_from_other_side(frame, request)
 
 
 def _by_bytes_and_time(

@@ -180,7 +180,7 @@ class Pairer:
                 self._pair_second_reply(frame, exchange, exchange.reply, overdue)
             elif overdue:
                 self._pair_late(frame, overdue)
-            elif exchange and exchange.is_open and (note := self._irregular_reply(data, exchange.request.data)):
+            elif exchange and exchange.is_open and (note := self._irregular_reply(frame, exchange.request)):
                 self._pair(frame, exchange)
                 frame.notes += (note,)
         if frame.request and has_wide_count(data, frame.request.data):
@@ -251,9 +251,11 @@ class Pairer:
         since_old = delay_of(frame, overdue.end) if overdue else None
         return since_old is not None and habits.is_as_late_as_before(unit, since_old, frame.error)
 
-    def _irregular_reply(self, reply: bytes, request: bytes) -> Note | None:
+    def _irregular_reply(self, frame: Frame, waiting: Frame) -> Note | None:
         """Why a frame that does not fit the waiting request is still taken as its reply."""
-        previous = self._talk.previous
+        previous, reply, request = self._talk.previous, frame.data, waiting.data
+        if reply[0] == request[0] and reply[1] != request[1] and is_from_other_side(frame, waiting):
+            return Note("reply-mismatch", "its function is not the request's")
         if reply[:2] == request[:2]:
             if previous and previous.kind is CORRUPT:
                 return None  # its own request may be the damaged frame

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dissectors import foreign
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, POSSIBLE, Finding, Severity, share
-from sniffer.diagnosis.table import Table
+from sniffer.diagnosis.table import Damage, Table
 from sniffer.model.records import Frame
 
 LEAST_BYTES = 32  # fewer may be a glitch, or the ragged end of a capture
@@ -25,6 +25,8 @@ class NoFrames(Cause):
             return
         if stats.answers > 1 or max((poll.requests for poll in stats.polls), default=0) > 2:
             return  # whole transactions and repeated polls do not come by chance, so the settings are right
+        if stats.damage_kinds[Damage.LOST_END] and stats.requests:
+            return  # nor does the right start of a reply
         heard = f"{stats.bytes} bytes make {'only ' + str(stats.intact) if stats.intact else 'no'} Modbus RTU frames"
         if protocol := foreign.recognize([frame.data for frame in self._sample]):
             code, text = "not-modbus", f"The {heard}: they are {protocol}."

@@ -23,7 +23,7 @@ _WORDS = {
         "This is the device's dialect. Use a master made for it, or look for a standard mode in its settings.",
     ),
     "reply-mismatch": (
-        "do not have the size or address that was asked for",
+        "do not have the function, size or address that was asked for",
         "Its firmware is at fault, or it counts in another way. Try the request with a quantity of 1, and compare the "
         "reply with its manual.",
     ),

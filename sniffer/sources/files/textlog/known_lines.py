@@ -15,6 +15,7 @@ from sniffer.sources.files.textlog.stamps import Stamp
 
 _BYTE = re.compile("(?:0x)?([0-9a-f]{1,2})")
 _ONLY_BYTES = re.compile(r"\s*(?:(?:0x[0-9a-f]{1,2}|[0-9a-f]{2})\b[ .:]?)++")
+_MOST_RECEIVED = 512
 _Said = list[tuple[Message, re.Match[str]]]
 
 
@@ -31,13 +32,15 @@ class KnownLines:
         self._hides_replies = self._ranks.get(TX, 0) > 0 and not any(
             message.side == RX and message.shows is not Shows.FIRST_BYTE for message, _ in shown
         )
-        self._is_reply_due = self._is_answered = False
+        self._is_reply_due = False
         self._heading: int | None = None
         self._stamp: Stamp | None = None  # of the heading
         self._last: list[Picked] = []  # from the latest line
         self._is_open_ended = False
         self._is_named = False  # its lines bear its name, so others between them are another logger's
         self._buffer = b""
+        self._received = b""  # since the last request
+        self._has_sent = False
         self._complaint: Picked | None = None
 
     @staticmethod
@@ -81,7 +84,9 @@ class KnownLines:
     def finish(self) -> Iterator[Picked]:
         if complaint := self._complaint:
             self._complaint = None
-            if not (self._is_answered and complaint.complaint == LOGGED_TIMEOUT):  # then it is another port's
+            if not (
+                self.check.is_frame(self._received) and complaint.complaint == LOGGED_TIMEOUT
+            ):  # then it is another port's
                 yield complaint
 
     def _said(self, row: Row) -> _Said:
@@ -99,6 +104,9 @@ class KnownLines:
             return
         side = self._heading if message.side is None else message.side
         blank = Picked(b"", self.log.name, side, row.stamp or self._stamp, True, True, False, is_known=True)
+        if shows is Shows.ACCEPTED and self._ranks.get(RX) and self._received and not any(RTU.frames(self._received)):
+            self._received = b""
+            yield blank._replace(left_out=0)  # at a line for each byte, the logger loses some
         if "bytes" not in found.re.groupindex:
             yield from [blank._replace(complaint=message.complaint)] * bool(message.complaint)
             return
@@ -121,14 +129,17 @@ class KnownLines:
     def _in_turn(self, picked: Picked) -> Iterator[Picked]:
         """What has to wait for the end of an exchange comes before the next request."""
         if picked.data and picked.side == TX:
-            yield from self.finish()
+            # Where all errors come before all bytes, a timeout is kept for the request that got nothing.
+            if self._has_sent or (self._complaint and self._complaint.complaint != LOGGED_TIMEOUT):
+                yield from self.finish()
+            self._has_sent = True
             if self._is_reply_due:
                 yield picked._replace(data=b"", left_out=0)
             self._is_reply_due, self._buffer = self._hides_replies, b""
         elif picked.data or picked.complaint == LOGGED_TIMEOUT:
             self._is_reply_due = False
         if picked.data:
-            self._is_answered = picked.side == RX and self.check.is_frame(picked.data)
+            self._received = (self._received + picked.data)[-_MOST_RECEIVED:] if picked.side == RX else b""
         if picked.complaint in self.log.early:
             self._complaint = picked
         else:

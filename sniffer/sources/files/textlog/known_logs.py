@@ -18,6 +18,7 @@ class Shows(Enum):
     FIRST_BYTE = auto()  # of a frame whose others are not logged
     COPY = auto()  # bytes that another message has
     SAME_AGAIN = auto()  # it stands for the message before
+    ACCEPTED = auto()  # no bytes, but an intact frame has come in
     HEADING = auto()  # it says whose the bytes below are
 
 
@@ -67,7 +68,7 @@ KNOWN_LOGS = (
         re.compile(r"waiting for an? (?:confirmation|indication)\.\.\.|^(?:<[0-9a-f]{2}>){2}", re.MULTILINE),
         (
             _bytes("", r"(?:\[[0-9a-f]{2}\]){2,}+", _IN_LIBMODBUS, Shows.FRAME, TX),
-            _bytes("", r"(?:<[0-9a-f]{2}>)++", _IN_LIBMODBUS, Shows.FRAME, RX),
+            _bytes("", r"(?:< ?[0-9a-f]{2} ?>)++", _IN_LIBMODBUS, Shows.FRAME, RX),
             *_complains(
                 r"error (?:connection|operation) timed out: select",
                 r"error crc received",
@@ -146,6 +147,8 @@ KNOWN_LOGS = (
             _bytes(rf"{_ESPHOME}(?:modbus )?write(?: raw)?: ", _PAIRS, r" \(\d+\)| \d+ms|$", Shows.FRAME, TX, rank=1),
             _bytes(r"received byte +\d+ \(", _MARKED, r"\)", Shows.PIECE, RX, rank=1),
             _bytes(r"received first byte +\d+ \(", _MARKED, r"\)", Shows.FIRST_BYTE, RX, rank=1),
+            _says(rf"{_ESPHOME}(?:modbus )?error function code|parse succeeded", Shows.ACCEPTED),
+            _says(r"\]\[modbus_controller[^\]]*\]: modbus (?:response queued|error function code)", Shows.ACCEPTED),
             _says(r"\]\[modbus_controller[^\]]*\]: (?!.*no response).*|\(\w+ != \w+\).*", Shows.COPY),
             *_complains(
                 r"stop waiting for response from|no response received",

@@ -62,7 +62,7 @@ def unit_that_sends(reply):
 
 def by_mbpoll(port, timeout, request):
     request.getfixturevalue("needs")("mbpoll")
-    command = ["mbpoll", "-v", "-1", "-0", "-r0", "-c2", "-Pnone", f"-o{timeout}", port]
+    command = ["mbpoll", "-v", "-1", "-0", "-r0", "-c2", "-mrtu", "-Pnone", f"-o{timeout}", port]
     return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False).stdout
 
 
@@ -153,6 +153,16 @@ def test_esphome_bytes_belong_to_their_request_whatever_is_logged_between():
     assert verdict(text) == [("crc-swapped", 1)]
 
 
+def test_lines_that_esphome_loses_are_no_damage():
+    text = f"[V][modbus:199]: Modbus write: {ASK.hex('.')} (8)\n[V][modbus:042]: Modbus received Byte  1 (0X1)\n"
+    assert verdict(3 * (text + "[V][modbus_controller:048]: Modbus response queued\n")) == []
+    assert verdict(3 * text) != []
+
+
+def test_exception_is_told_where_the_log_has_no_requests():
+    assert verdict(f"Processing: {' '.join(map(hex, frame('01 83 02')))}") == [("repeated-exception", 1)]
+
+
 def test_evcc_is_not_blamed_for_another_devices_timeout():
     sent, got = (f"[sdm] TRACE modbus: {word} {data.hex(' ')}\n" for word, data in (("send", ASK), ("recv", REPLY)))
     error = "[site] ERROR pv 1 power: read failed: read tcp: i/o timeout\n"
@@ -194,6 +204,10 @@ def reads_of(stream, size):
         ([(ASK, frame("05 03 04 00c8 1234"))], "other-unit"),
         ([(ASK, bytes.fromhex("faf87f00"))] * 3, "unit-line-settings"),
         ([(ASK, bytes.fromhex("ffefff"))], "garbled-reply"),
+        ([(ASK, bytes(5))], "garbled-reply"),
+        ([(frame("00 03 0000 0002"), REPLY)], "broadcast-read"),
+        ([(ASK, frame("01 01 00"))], "reply-mismatch"),
+        ([(frame("01 03 0000 007d"), b"\x01\x03\xfa" + bytes(range(99)))], "truncated-reply"),
         ([(WRITE, b"")] * 2, "silent-unit"),
     ],
 )
