@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, takewhile
 from statistics import median_low
 
 from dissectors.modbus.crc import is_intact
@@ -48,6 +48,9 @@ class Conclusions:
         if not any(2 * sum(pair.fate is Fate.ECHOED for pair in group) > len(group) for group in groups):
             return None
         # One that sends into replies hears pieces of itself too, but not from the start.
+        before = takewhile(lambda pair: pair is not echoed[0], told)
+        if sum(pair.fate is Fate.RECEIVED and pair.log.data != pair.request for pair in before) > 1:
+            return None
         is_at_once = echoed[0].request[:4] in echoed[0].log.data
         if not is_at_once and 10 * self._comparison.counts[Fate.DAMAGED] > len(told):
             return None
@@ -102,7 +105,11 @@ class Conclusions:
     def unit_that_derails(self) -> int | None:
         """The first thing to go wrong was that a sound reply of this unit was lost, and the master fell behind."""
         first = self.first_failure
-        is_behind = first and first.fate in _OF_A_UNIT and 10 * len(self._with(Fate.BEHIND)) > len(self._pairs)
+        is_behind = (
+            first
+            and first.fate in _OF_A_UNIT
+            and 10 * sum(not pair.is_fresh for pair in self._pairs) > len(self._pairs)
+        )
         return first.unit if first and is_behind else None
 
     def behind(self) -> Finding | None:

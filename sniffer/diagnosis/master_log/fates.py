@@ -151,6 +151,10 @@ def _is_echoed(pair: Pair, onward: bytes) -> bool:
 
 
 def _doubt_beside_damage(pairs: Sequence[Pair]) -> None:
+    for pair in pairs:
+        is_behind_noise = pair.wire.reply and not pair.wire.data.startswith(pair.wire.reply.data)
+        if is_behind_noise and pair.fate in (Fate.STRAY, Fate.GARBLED):
+            pair.fate = Fate.DAMAGED
     for before, pair in pairwise(pairs):
         if pair.fate is Fate.STRAY and before.fate in (Fate.DAMAGED, Fate.ONLY_IN_LOG, Fate.UNKNOWN):
             pair.fate = Fate.DAMAGED  # the rest of a collision

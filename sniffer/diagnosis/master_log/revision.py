@@ -36,6 +36,7 @@ def revised(own: list[Finding], comparison: Comparison) -> list[Finding]:
         return [*own, _not_compared(comparison)]
     conclusions, roots = Conclusions(comparison), list(own)
     _overturn_tap(roots, conclusions)
+    _explain_retries(roots, conclusions)
     if (echo := conclusions.own_echo()) and not _faults(roots, "echo"):
         _put_first(echo, roots, lambda other: other.code in (*_HASTE, "echo", "silent-unit"))
     else:
@@ -90,6 +91,17 @@ def _overturn_tap(roots: list[Finding], conclusions: Conclusions) -> None:
         _put_first(finding, roots, partial(is_only_unheard, finding.unit))
     if misheard := conclusions.mishearing_tap():
         _put_first(misheard, roots, lambda other: other.code in _DAMAGE)
+
+
+def _explain_retries(roots: list[Finding], conclusions: Conclusions) -> None:
+    """A tap finds a sound reply behind noise. A master may not, and asks again."""
+    for noise in _faults(roots, "noisy-line", "idle-glitch")[:1]:
+        for guess in _faults(roots, "reply-ignored"):
+            spoilt = sum(pair.fate is Fate.DAMAGED for pair in conclusions.by_unit.get(guess.unit, ()))
+            if 2 * spoilt >= guess.numbers.get("repeated", 0):
+                roots[:] = [root for root in roots if root is not guess]
+                noise.symptoms.append(guess)
+                noise.severity = min(noise.severity, guess.severity, key=list(Severity).index)
 
 
 def _add_lost_replies(finding: Finding, roots: list[Finding]) -> None:

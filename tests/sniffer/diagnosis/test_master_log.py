@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from dissectors.modbus.crc import is_intact, with_crc
-from dissectors.modbus.matching import CORRUPT
+from dissectors.modbus.matching import CORRUPT, NOISE
 from sniffer.diagnosis.master_log import views
 from sniffer.diagnosis.master_log.comparison import Comparison
 from sniffer.model.events import CUT_BY_LOGGER, LOGGED_BAD_CRC, LOGGED_TIMEOUT, Cut, Gap, Marker, Stamped
@@ -146,6 +146,21 @@ def test_requests_that_do_not_reach_the_wire(kept, code):
     heard = [(request[:kept], b"") if at % 7 == 3 else (request, reply) for at, (request, reply) in enumerate(polls())]
     logged = [(request, got) for (request, _), (_, got) in zip(polls(), heard, strict=True)]
     assert faults(tap(heard), logged) == [(code, None, "master-adapter")]
+
+
+def test_noise_that_both_hear_is_not_laid_on_the_adapter():
+    made = polls()
+    heard = [Cut(b"\x40\xb7", NOISE, cut.start - 3 * MILLISECOND, cut.start - MILLISECOND) for cut in tap(made)[1::2]]
+    tapped = sorted(tap(made) + heard, key=lambda cut: cut.start)
+    figures = both(tapped, [(request, b"\0\0" + reply[:-2]) for request, reply in made]).figures()
+    assert figures["master_log"]["outcomes"]["damaged-on-wire"] >= 58
+    assert "master-adapter" not in {finding["lies_in"] for finding in figures["findings"]}
+
+
+def test_a_master_that_hears_itself_only_once_it_is_behind_has_no_echo():
+    made = polls()
+    logged = made[:5] + [(request, request + reply) for request, reply in made[5:]]
+    assert ("echo", None, "master-adapter") not in faults(tap(made), logged)
 
 
 def test_bytes_that_the_logger_cut_off_are_no_fault():
