@@ -17,7 +17,7 @@ _CHECKSUMS: dict[str, Callable[[bytes], int]] = {
     "an XOR": lambda data: reduce(xor, data, 0),
 }
 _SIGNATURES = {
-    "Modbus ASCII": rb":(?:[0-9A-F]{2}){3,}\r\n",
+    "Modbus ASCII, but with a wrong LRC or line end": rb":(?:[0-9A-F]{2}){3,}[\r\n]",
     "BACnet MS/TP": rb"(?s)\x55\xff[\x00-\x07]..[\x00\x01]",
     "M-Bus, Profibus or IEC 60870-5": rb"(?s)\x68([\x03-\xff])\1\x68",
     "DL/T 645": rb"(?s)\x68.{6}\x68[\x01\x11\x81\x91\x13\x93]",

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from dissectors.modbus import ascii_frames
 from dissectors.modbus.crc import MIN_FRAME
 from sniffer.bus.pipeline import Pipeline
 from sniffer.cli import console, options
@@ -21,6 +22,7 @@ def decode(frames: tuple[str, ...], **given: Any) -> None:
 
     \b
     rtusniff decode "01 03 01 02 00 01 24 36" "01 03 02 FF F0 F9 F0"
+    rtusniff decode :010301020001F8 :010302FFF00B
     """
     chosen = Options(**given)
     pieces = [_bytes_of(line) for argument in frames for line in argument.splitlines() if line.strip()]
@@ -35,6 +37,8 @@ def decode(frames: tuple[str, ...], **given: Any) -> None:
 
 def _bytes_of(text: str) -> bytes:
     """Hex as tools print it: 01 03, 1 3, 0103, 0x01,0x03, 01:03, 01.03, [01][03], <01><03>, 01h, \\x01\\x03."""
+    if line := re.fullmatch(r"\s*(:[0-9A-Fa-f]{6,})(?:\\r\\n)?\s*", text):
+        return line[1].encode() + ascii_frames.END
     data = b""
     for word in re.split(r"[\s,;:.\-_|/\[\]<>(){}'\"]+|(?=\\x)", text.strip().removeprefix("b'")):
         digits = re.sub(r"(?i)^(0x|\\x|\$)|h$", "", word)

@@ -28,7 +28,7 @@ class Hints:
             if isinstance(record, Frame):
                 self._longest_silence = max(self._longest_silence or 0, now - self._heard_at)
                 self._heard_at = now
-                self._unframed = 0 if record.is_intact else self._unframed + len(record.data)
+                self._unframed = 0 if record.is_intact else self._unframed + len(record.wire)
                 self._unframed_since = None if record.is_intact else self._unframed_since or now
             elif isinstance(record, Gap):  # the clock may have stepped
                 self._heard_at, self._unframed_since = now, None

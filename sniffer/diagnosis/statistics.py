@@ -111,7 +111,7 @@ class BusStats:
         rare, size = table.rare, int(table.wire.size.sum())
         self.bytes += size
         self.intact += len(table.wire.size) - len(rare.unframed)
-        self.intact_bytes += size - sum(len(frame.data) for frame in rare.unframed)
+        self.intact_bytes += size - sum(len(frame.wire) for frame in rare.unframed)
         self.noise_bytes += sum(len(frame.data) for frame in rare.noise)
         self.requests += len(table.n)
         self.broadcasts += int(column([request.is_broadcast for request in table.polls])[table.poll].sum())

@@ -100,7 +100,7 @@ class Wire:
 
     def __init__(self, frames: list[Frame]) -> None:
         self.n = column([frame.n for frame in frames])
-        self.size = column([len(frame.wire if frame.header else frame.data) for frame in frames])
+        self.size = column([len(frame.sealed or frame.data) for frame in frames])
         self.start = time_column([frame.start for frame in frames])
         self.end = time_column([frame.end for frame in frames])
         self.error = column([frame.error for frame in frames])
@@ -131,6 +131,7 @@ class Table:
             return values
 
         self.n, self.start, self.error = n[request], start[request], error[request]
+        self.is_ascii: Mask = np.isin(self.n, [frame.n for frame in frames if frame.sealed and frame.is_ascii])
         self.tries, self.has_stray = of_rows("tries", 0), of_rows("has_stray", 0) > 0
         self.pause = _spans(end[request - 1], self.start, self.error)
         self.pause[[at for at, row in self.unusual.items() if row.before is None]] = -1

@@ -156,7 +156,7 @@ class Units:
         for damaged in table.rare.damaged:
             if damaged.request:
                 unit = self._counting(damaged.request.data[0])
-                unit.reply_bytes += len(damaged.frame.data)
+                unit.reply_bytes += len(damaged.frame.wire)
                 unit.damage_kinds[damaged.kind] += damaged.is_first
         self._add_extra_replies(table.rare.extra_replies)
         self._add_misses(table)

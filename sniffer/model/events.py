@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import repeat
 from typing import NamedTuple, TypeVar
 
+from dissectors.modbus.envelope import Envelope
 from dissectors.modbus.matching import Kind
 from dissectors.notes import Note
 from sniffer.model.line import Line
@@ -65,6 +66,11 @@ class Cut(NamedTuple):
     error: int = 0  # how far `start` and `end` may be off
     side: int | None = None  # as in `Stamped`
     notes: tuple[Note, ...] = ()  # the silences that break the standard, where the times are exact enough to show it
+    envelope: Envelope | None = None  # how `data` differs from an RTU frame
+
+    @property
+    def rtu_form(self) -> bytes:
+        return self.envelope.open(self.data) if self.envelope else self.data
 
     @property
     def time(self) -> int | None:

@@ -12,6 +12,8 @@ SECOND = 1_000_000_000
 TIME_LIMIT = 2**62
 # Times with this error, as in a log of whole seconds, show nothing of how fast a unit or a master is.
 COARSE = SECOND
+# The silence that a Modbus ASCII frame may have in it.
+ASCII_PAUSE = SECOND
 
 
 def is_measured(span: Any, error: Any) -> Any:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from dissectors.modbus.access import Data, data_read, data_written
-from dissectors.modbus.crc import MIN_FRAME, crc_of, with_crc
+from dissectors.modbus.crc import MIN_FRAME, crc_of
 from dissectors.modbus.describe import fields_of
+from dissectors.modbus.envelope import Ascii, Envelope, Mbap
 from dissectors.modbus.functions import BROADCAST, EXCEPTION_BIT, expects_reply, is_exception
 from dissectors.modbus.layout import Field
 from dissectors.modbus.matching import CORRUPT, NOISE, REQUEST, RESPONSE, Kind, direction_by_form
+from dissectors.modbus.mbap import HEADER_SIZE
 from dissectors.notes import Note
 from dissectors.values import Value, raw_values
 from sniffer.model.events import ONLY_BUS, Bus, Gap, Marker
@@ -19,8 +21,6 @@ from sniffer.model.line import is_measured
 if TYPE_CHECKING:
     from dissectors.profile.model import Profile
 
-MBAP_HEADER = 6  # transaction id, protocol id and length; the unit follows, as in an RTU frame
-
 
 @dataclass(slots=True, eq=False)
 class Frame:
@@ -28,7 +28,7 @@ class Frame:
 
     n: int
     kind: Kind
-    data: bytes  # as an RTU frame, also where it came as Modbus/TCP; `wire` has the input's own bytes
+    data: bytes  # as an RTU frame, also where it came in an envelope; `wire` has the input's own bytes
     start: int | None
     end: int | None
     error: int  # how far `start` and `end` may be off
@@ -38,17 +38,31 @@ class Frame:
     notes: tuple[Note, ...] = ()
     profile: Profile | None = None
     bus: Bus = ONLY_BUS
-    header: bytes = b""  # of a Modbus/TCP message
+    sealed: bytes = b""  # the input's bytes, where it came in an envelope
     side: int | None = None  # who sent it, as the source tells. Pairing goes by it, so a saved capture keeps it
+    envelope: Envelope | None = None
 
-    def take_off_header(self) -> None:
-        """Gives a Modbus/TCP message the form of an RTU frame, so that one decoder serves both."""
-        if self.is_intact:
-            self.header, self.data = self.data[:MBAP_HEADER], with_crc(self.data[MBAP_HEADER:])
+    def open(self, envelope: Envelope) -> bytes:
+        """Gives the input's bytes the form of an RTU frame, so that one pairer and one decoder serve all."""
+        self.envelope, self.sealed, self.data = envelope, self.data, envelope.open(self.data)
+        return self.data
 
     @property
     def wire(self) -> bytes:
-        return self.header + self.data[:-2] if self.header else self.data
+        return self.sealed or self.data
+
+    def place(self, offset: int) -> int:
+        """Where this offset of `data` is in `wire`."""
+        return self.envelope.place(offset) if self.envelope else offset
+
+    @property
+    def is_ascii(self) -> bool:
+        return type(self.envelope) is Ascii
+
+    @property
+    def header(self) -> bytes:
+        """Of a Modbus/TCP message."""
+        return self.sealed[:HEADER_SIZE] if type(self.envelope) is Mbap else b""
 
     @property
     def transaction_id(self) -> int | None:
@@ -57,7 +71,7 @@ class Frame:
     @property
     def turn(self) -> object:
         """Of the requests that have the same turn, only the latest can be waiting."""
-        return self.n if self.header else self.bus
+        return self.n if self.bus.is_modbus_tcp else self.bus
 
     @property
     def is_broadcast(self) -> bool:
@@ -112,9 +126,11 @@ class Frame:
 
     @property
     def bad_crc(self) -> tuple[bytes, bytes] | None:
-        """The CRC that a damaged frame has, and the one that it should have."""
+        """The CRC or LRC that a damaged frame has, and the one that it should have."""
         if self.kind is not CORRUPT or len(self.data) < MIN_FRAME or self.bus.is_modbus_tcp:
             return None
+        if self.envelope:
+            return self.envelope.checks(self.sealed)
         return self.data[-2:], crc_of(self.data[:-2])
 
     def has_note(self, code: str) -> bool:
@@ -145,18 +161,7 @@ class Frame:
         if self.kind is CORRUPT and not is_reply and len(self.data) >= MIN_FRAME:
             is_reply = direction_by_form(self.data) is RESPONSE
         fields = fields_of(self.data, is_reply=is_reply, request=request)
-        return _behind_header(self.header, fields[:-1]) if self.header else fields
-
-
-def _behind_header(header: bytes, fields: list[Field]) -> list[Field]:
-    numbers = {"transaction id": header[:2], "protocol id": header[2:4], "length": header[4:]}
-    return [
-        *(
-            Field(name, 2 * i, 2 * i + 2, int.from_bytes(value), str(int.from_bytes(value)))
-            for i, (name, value) in enumerate(numbers.items())
-        ),
-        *(field._replace(start=field.start + MBAP_HEADER, end=field.end + MBAP_HEADER) for field in fields),
-    ]
+        return self.envelope.fields(self.sealed, fields) if self.envelope else fields
 
 
 @dataclass(frozen=True, slots=True)

@@ -49,7 +49,7 @@ class JsonLinesFormat:
         key: object
         lines, templates, dumps, last_error, error = [], self._templates, orjson.dumps, -1, b""
         for record in records:
-            if not isinstance(record, Frame) or record.header:
+            if not isinstance(record, Frame) or record.envelope:
                 lines.append(self.render(record))
                 continue
             data, start, request = record.data, record.start, record.request
@@ -155,6 +155,8 @@ def _without_bus(record: Record) -> _Object:
     }
     if record.header:
         item["transaction_id"] = record.transaction_id
+    elif record.envelope:
+        item["framing"] = record.envelope.name
     if record.is_intact:
         item["unit"], item["function"] = record.unit, record.function
     if record.start is not None:

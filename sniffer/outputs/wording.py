@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
+from dissectors.modbus import ascii_frames
 from dissectors.modbus.access import main_span
 from dissectors.modbus.describe import span_text, summarize
 from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, RESPONSE
@@ -84,28 +85,35 @@ def headline(record: Record) -> str:
     if record.kind is NOISE:
         return marked_hex(record)
     if record.kind is CORRUPT:
-        crcs = record.bad_crc
-        fault = f"CRC is {crcs[0].hex(' ')}, should be {crcs[1].hex(' ')}" if crcs else "too short for a frame"
-        fault = "its last 00 is missing" if crcs and crcs[0] == crcs[1] else fault
-        return f"{fault}{f' (reply to {request.n})' if request else ''}: {marked_hex(record)}"
+        return f"{_fault(record)}{f' (reply to {request.n})' if request else ''}: {marked_hex(record)}"
     if record.kind is ECHO:
         return f"echo of {request.n}" if request else "echo"
     if record.kind is RESPONSE:
         text = summarize(record.data, is_reply=True, request=request.data if request else None)
         return text if request else f"{text} (its request was not seen)"
     text = summarize(record.data, is_reply=False) + _in_the_manual(record)
+    if record.is_ascii:
+        text += " (ASCII)"
     if record.is_broadcast:
         text = f"broadcast: {text}"
     return text if record.retry_of is None else f"{text} (retry of {record.retry_of})"
 
 
+def _fault(frame: Frame) -> str:
+    crcs, name = frame.bad_crc, frame.envelope.check_name if frame.envelope else "CRC"
+    if crcs and crcs[0] != crcs[1]:
+        return f"{name} is {crcs[0].hex(' ')}, should be {crcs[1].hex(' ')}"
+    return "damaged ASCII frame" if frame.is_ascii else "its last 00 is missing" if crcs else "too short for a frame"
+
+
 def marked_hex(frame: Frame) -> str:
-    """With brackets around the bytes that a mend concerns."""
-    data, marked = frame.data, next((note.marked for note in frame.notes if note.marked), None)
+    """With brackets around the bytes that a mend concerns. Modbus ASCII is shown as its characters."""
+    data, marked = frame.wire, next((note.marked for note in frame.notes if note.marked), None)
+    show = ascii_frames.shown if frame.is_ascii else lambda part: part.hex(" ")
     if marked is None:
-        return data.hex(" ")
+        return show(data)
     before, within, after = data[: marked.start], data[marked.start : marked.stop], data[marked.stop :]
-    return f"{before.hex(' ')} [{within.hex(' ')}] {after.hex(' ')}".strip()
+    return f"{show(before)} [{show(within)}] {show(after)}".strip()
 
 
 def value_texts(values: list[Value]) -> Iterator[str]:

@@ -5,6 +5,7 @@ plain     the quick path for frames that leave no doubt
 search    weighs the evidence for a frame where there is doubt
 sieve     spares the search the offsets in noise where no CRC is right
 damage    divides what is left into damaged frames and noise
+ascii_lines  finds Modbus ASCII frames, intact and damaged
 window    the bytes not yet cut, with the silences measured between their reads
 timing    learns how exact the source's times are, and estimates when a frame was on the wire
 context   what the bus has shown so far: its units and the waiting request

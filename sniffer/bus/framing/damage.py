@@ -66,8 +66,7 @@ def _next_damaged_frame(window: Window, context: Context, start: int, end: int, 
 
 def _is_cut_off(window: Window, context: Context, at: int, end: int) -> bool:
     """A frame that was still arriving when a live capture or a dump ended is no fault of the bus."""
-    is_timed_file = window.now is None and bool(window.times)  # its last read was not interrupted by us
-    if end < len(window.data) or window.is_idle or window.is_marked(at) or is_timed_file:
+    if not window.was_interrupted(at, end):
         return False
     return end - at < MIN_FRAME or any(at + length > end for length in context.claimed_lengths(window.data, at))
 

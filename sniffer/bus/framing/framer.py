@@ -8,12 +8,13 @@ Rules:
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from dissectors.modbus.crc import MAX_FRAME
+from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME
 from dissectors.modbus.matching import Kind
+from sniffer.bus.framing.ascii_lines import AsciiLines
 from sniffer.bus.framing.context import GLITCH_BYTES, Context
 from sniffer.bus.framing.damage import divide
 from sniffer.bus.framing.plain import PlainFrames
-from sniffer.bus.framing.search import LOOKAHEAD, SPAN, Match, Search
+from sniffer.bus.framing.search import LOOKAHEAD, SPAN, Match, NoMatch, Search
 from sniffer.bus.framing.timing import Timing
 from sniffer.bus.framing.window import Window
 from sniffer.model.events import Chunk, Cut
@@ -30,6 +31,7 @@ class Framer:
         self._context = Context()
         self._plain = PlainFrames(self._window, self._context, self._timing)
         self._search = Search(self._window, self._context, self._timing)
+        self._lines = AsciiLines(self._window)
         self._queue: list[Chunk] = []
         self._queued = 0
 
@@ -78,26 +80,44 @@ class Framer:
             self._timing.observe(self._queue)
             self._queue, self._queued = [], 0
         cuts: list[Cut] = []
-        at, limit = 0, len(window.data) - keep
+        lines, at, limit = self._lines, 0, len(window.data) - keep
         while at < limit and (at := plain.cut_run(at, limit, cuts)) < limit:
+            line = None
             if found := plain.after_strays(at):
                 start, end = found
-            elif isinstance(match := self._search.next_frame(at), Match):
+            elif (line := lines.next_frame(at)) and line[0] < at + MIN_FRAME:
+                start, end = line
+            elif isinstance(match := self._search.next_frame(at), Match) and not (line and line[0] <= match.start):
                 start, end = match.start, match.end
+            elif line:
+                start, end = line
             else:
-                start = end = self._settled_damage(at, *match)
-                if start == at:
-                    if window.age(at) <= window.longest_hold:
-                        break
-                    start, end = self._forced(at, match.until)
+                assert isinstance(match, NoMatch)
+                start, end = self._given_up(at, match)
+                if end == at:
+                    break
             if start > at:
                 self._cut_damage(at, start, cuts)
-            if end > start:
+            if (start, end) == line:
+                cuts.append(self._timing.cut_ascii(start, end, None))
+                lines.is_spoken = context.in_step = True
+            elif end > start:
                 cuts.append(frame := cut(start, end, None))
                 context.saw_frame(frame.data)
             at = end
         window.discard(at)
         return cuts
+
+    def _given_up(self, at: int, match: NoMatch) -> tuple[int, int]:
+        """The end of the damage from `at`, and of a frame after it if waiting has forced one. `at` to wait on."""
+        window, lines = self._window, self._lines
+        start = end = self._settled_damage(at, *match)
+        if start == at and window.age(at) > window.longest_hold:
+            start, end = self._forced(at, match.until)
+        if start == end > at:
+            arriving = lines.arriving(at)
+            start = end = lines.outside(at, end) if arriving is None else min(arriving, lines.outside(at, end))
+        return start, end
 
     def _settled_damage(self, at: int, until: int, is_waiting: bool) -> int:
         """How far the bytes from `at`, in which the search found no frame, can be given up on."""
@@ -139,8 +159,12 @@ class Framer:
         if end - start == 1 and window.data[start] in GLITCH_BYTES:  # common, so it gets a short cut
             cuts.append(cut(start, end, Kind.NOISE))
         else:
-            for run in divide(window, context, start, end):
-                cuts.append(cut(*run))
+            at, has_rtu = start, context.units or not self._lines.is_spoken
+            for first, last in [*self._lines.damaged(start, end), (end, end)]:
+                for run_start, run_end, kind in divide(window, context, at, first):
+                    cuts.append(cut(run_start, run_end, kind if has_rtu else Kind.NOISE))
+                if (at := last) > first:
+                    cuts.append(self._timing.cut_ascii(first, last, Kind.CORRUPT))
         context.saw_damage(window.data[start:end], ends_at_silence=window.silence_at(end))
 
 

@@ -18,6 +18,7 @@ from operator import itemgetter
 from statistics import linear_regression, median, pstdev
 from typing import NamedTuple
 
+from dissectors.modbus.ascii_frames import COLONS
 from sniffer.bus.framing.framer import intact_spans
 from sniffer.model.events import Chunk
 from sniffer.model.line import MILLISECOND, STANDARD_BAUD_RATES, Line
@@ -30,7 +31,7 @@ _SHORTEST, _LONGEST = 0.96, 1.16
 _BIT_TOLERANCE = 0.03
 _USUAL_JITTER = MILLISECOND
 _WORST_JITTER = 35 * MILLISECOND  # of a serial server and its network
-_REQUEST_SIZE = 8
+_REQUEST_SIZE, _ASCII_REQUEST_SIZE = 8, 17
 _SMALLEST_FIFO = 4
 _USB_PACKET = 62  # so many bytes go without waiting for the timer
 # Assumed only where the reads fit no other.
@@ -50,6 +51,7 @@ class _Step(NamedTuple):
 class _Frame(NamedTuple):
     size: int
     steps: list[_Step]
+    is_request: bool  # going by its size
 
 
 class _Estimate(NamedTuple):
@@ -105,10 +107,12 @@ class _Reads:
         ends = list(accumulate(sizes))
         self._frames: list[_Frame] = []
         edges = set()
-        for start, end in intact_spans(b"".join(chunk.data for chunk in chunks)):
+        data = b"".join(chunk.data for chunk in chunks)
+        for start, end in intact_spans(data):
             later = range(bisect_right(ends, start) + 1, bisect_left(ends, end) + 1)
             steps = [_Step(sizes[i - 1], sizes[i], waits[i], ends[i - 1] - start, ends[i] - end) for i in later]
-            self._frames.append(_Frame(end - start, steps))
+            is_request = end - start in (_REQUEST_SIZE, _ASCII_REQUEST_SIZE * (data[start] in COLONS))
+            self._frames.append(_Frame(end - start, steps, is_request))
             edges |= {start, end}
         self._whole = [i for i in range(1, len(ends)) if ends[i - 1] in edges and ends[i] in edges]
         self._steps = [step for frame in self._frames for step in frame.steps]
@@ -134,7 +138,7 @@ class _Reads:
         if tick <= 0 or _scatter(early, tick) > tick / 3:
             return 0
         # A timer splits the master's frames too, and anywhere. A unit that pauses splits only its own.
-        places = Counter(step.offset for frame in self._frames if frame.size == _REQUEST_SIZE for step in frame.steps)
+        places = Counter(step.offset for frame in self._frames if frame.is_request for step in frame.steps)
         is_anywhere = len(places) >= 4 and 2 * max(places.values()) <= places.total()
         return tick if is_anywhere else 0
 
@@ -185,9 +189,9 @@ class _Reads:
             return None
         requests: list[tuple[int, float]] = []
         others: list[tuple[int, float]] = []
-        for size, steps in self._frames:
+        for size, steps, is_request in self._frames:
             if size < _USB_PACKET and all(step.elapsed < 2.5 * tick for step in steps):
-                (requests if size == _REQUEST_SIZE else others).append((size - 1, sum(step.elapsed for step in steps)))
+                (requests if is_request else others).append((size - 1, sum(step.elapsed for step in steps)))
         if sum(elapsed > 0 for _, elapsed in requests) < _LEAST_FRAMES:
             return None
         found = _ratio(requests + others, rounding=0)

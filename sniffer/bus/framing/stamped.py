@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
+from dissectors.modbus import ascii_frames
 from dissectors.modbus.crc import is_intact
 from dissectors.modbus.functions import has_sound_shape
 from dissectors.modbus.matching import asked
@@ -32,10 +33,12 @@ class StampedFramer:
         cuts: list[Cut] = []
         before = self._whole[-1] if self._whole else self._framer.waiting_request
         held, told, new, per_byte = self._pieces, self._whole, tuple.__new__, self._error_per_byte
+        colons = ascii_frames.COLONS
         for time, data, whole, side, error in pieces:
             if (
                 whole
                 and is_intact(data)
+                and not (data[0] in colons and ascii_frames.is_intact(data))
                 and (data[-1] or has_sound_shape(data))
                 and not (
                     before
@@ -49,7 +52,7 @@ class StampedFramer:
                     cuts += self.flush()
                 told.append(before := data)
                 error = 0 if time is None else error + len(data) * per_byte
-                cuts.append(new(Cut, (data, None, time, time, error, side, ())))
+                cuts.append(new(Cut, (data, None, time, time, error, side, (), None)))
             elif data:
                 self._framer.saw_frames(told)
                 told.clear()
@@ -77,10 +80,10 @@ class StampedFramer:
             while self._used and self._used >= len((last := pieces[0]).data):
                 self._used -= len(pieces.popleft().data)
             if first.time is None:
-                stamped.append(Cut(cut.data, cut.kind, side=first.side))
+                stamped.append(cut._replace(side=first.side))
             else:
                 end = max(first.time, last.time or first.time)
                 unplaced = max(len(first.data), len(last.data)) if end > first.time else len(cut.data)
                 error = first.error + min(unplaced, len(cut.data)) * self._error_per_byte
-                stamped.append(Cut(cut.data, cut.kind, first.time, end, error, first.side))
+                stamped.append(Cut(cut.data, cut.kind, first.time, end, error, first.side, (), cut.envelope))
         return stamped

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dissectors.modbus import ascii_frames
 from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME, is_intact
 from dissectors.modbus.matching import Kind
 from sniffer.bus.framing.timing import Timing
@@ -56,6 +57,8 @@ class StrictFramer:
         if not end:
             return []
         kind: Kind | None = Kind.CORRUPT
+        if ascii_frames.is_standard(self._window.data[:end]):
+            raise SnifferError("strict framing is RTU's, and this bus has Modbus ASCII; leave out --strict")
         if self._is_overlong or end < MIN_FRAME:
             kind = Kind.NOISE
         elif is_intact(self._window.data[:end]):

@@ -9,13 +9,14 @@ from bisect import bisect_left, bisect_right
 from collections import deque
 from operator import sub
 
+from dissectors.modbus.envelope import ASCII
 from dissectors.modbus.matching import Kind
 from dissectors.notes import Note
 from sniffer.bus.framing.exact import Exactness
 from sniffer.bus.framing.pauses import Pause, Pauses
 from sniffer.bus.framing.window import Window
 from sniffer.model.events import Chunk, Cut
-from sniffer.model.line import MILLISECOND, Line
+from sniffer.model.line import ASCII_PAUSE, MILLISECOND, SECOND, Line
 
 # Assumed until the reads show better: a USB adapter's 16 ms timer, and some jitter.
 _WORST_ASSUMED_SLACK = 20 * MILLISECOND
@@ -79,7 +80,7 @@ class Timing:
         window, char_time, error = self._window, self._char_time, self.slack
         data, ends, times = window.data[start:end], window.ends, window.times
         if not ends:
-            return _new(Cut, (data, kind, None, None, 0, None, ()))
+            return _new(Cut, (data, kind, None, None, 0, None, (), None))
         first = bisect_right(ends, start)  # the reads that brought the bytes
         last = bisect_left(ends, end, first)
         pause = max(window.gaps[first + 1 : last + 1]) if last > first else 0
@@ -119,7 +120,22 @@ class Timing:
         if ended < began:
             ended = began
         self._last_end, self._last_intact = ended, kind is None
-        return _new(Cut, (data, kind, began, ended, error, None, notes))
+        return _new(Cut, (data, kind, began, ended, error, None, notes, None))
+
+    def cut_ascii(self, start: int, end: int, kind: Kind | None) -> Cut:
+        """Its sender may pause anywhere, so its silences teach nothing about the receiver."""
+        cut, window = self.cut(start, end, Kind.NOISE)._replace(kind=kind, envelope=ASCII), self._window
+        first, last = bisect_right(window.ends, start), bisect_left(window.ends, end)
+        if cut.end is None or first == last:
+            return cut
+        latest = window.times[last] - (window.ends[last] - end) * self._char_time
+        if latest - cut.end > self._suspect:  # the reads before a pause do not time the end
+            self._last_end = latest
+        pause, notes = max(window.gaps[first + 1 : last + 1]), []
+        if kind is None and pause > ASCII_PAUSE + self._suspect:
+            text = f"{pause / SECOND:.1f} s of silence inside it; Modbus ASCII allows {ASCII_PAUSE // SECOND} s"
+            notes.append(Note("pause-in-frame", text))
+        return cut._replace(end=self._last_end, notes=tuple(notes))
 
     def _after_pause(self, pause: Pause, last: int, end: int) -> tuple[int, tuple[Note, ...]]:
         """The end of a frame with a real pause in it, and its note."""
@@ -139,7 +155,7 @@ class Timing:
         overlap = -gap if gap and gap < 0 else 0
         error = max(self.slack, overlap, self._exactness.jitter)
         self._last_end, self._last_intact = ended, kind is None
-        return _new(Cut, (data, kind, began + overlap, ended, error, None, notes))
+        return _new(Cut, (data, kind, began + overlap, ended, error, None, notes, None))
 
     def _before_delay(self, latest: int, read: int, end: int, kind: Kind | None) -> int:
         """The likely start of bytes that all came in one read, which waited in the receiver."""

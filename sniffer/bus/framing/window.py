@@ -76,6 +76,11 @@ class Window:
         """Has a silence been measured since the last byte?"""
         return self._idle_for() > min(self.clear_gap, self.patience)
 
+    def was_interrupted(self, start: int, end: int) -> bool:
+        """Were these bytes still arriving when a live capture or a dump ended?"""
+        is_timed_file = self.now is None and bool(self.times)  # its last read was not interrupted by us
+        return not (end < len(self.data) or self.is_idle or self.is_marked(start) or is_timed_file)
+
     def is_marked(self, offset: int) -> bool:
         return offset in self.marks
 

@@ -98,7 +98,8 @@ def _is_echo(frame: Frame, talk: Conversation, exchange: Exchange, line: Line, *
     if has_own_form:  # the only other reading is a retry
         return delay <= line.frame_gap + min(error, SHORTEST_TIMEOUT)
     # It could be the reply, unless it came sooner than any unit can have noticed the request's end.
-    return delay + error < line.char_time * 3 // 2
+    # In ASCII it notices at once.
+    return delay + error < line.char_time * 3 // 2 and not frame.is_ascii
 
 
 def _is_reply(frame: Frame, talk: Conversation, exchange: Exchange, following: Cut | None) -> bool:
@@ -142,11 +143,11 @@ def _by_sequel(copy: Frame, delay: int, following: Cut) -> Kind | None:
     if following.kind is not None or following.start is None or copy.end is None:
         return None
     waited = following.start - copy.end
-    if following.data == copy.data and is_same_wait(waited, delay, copy.error):
+    if following.rtu_form == copy.data and is_same_wait(waited, delay, copy.error):
         return REQUEST
     if waited > delay // 2:
         return None
-    return REQUEST if answers(following.data, copy.data) else RESPONSE
+    return REQUEST if answers(following.rtu_form, copy.data) else RESPONSE
 
 
 def _is_late_reply(frame: Frame, talk: Conversation) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from dissectors.modbus.ascii_repair import mend_ascii
 from dissectors.modbus.crc import is_intact
 from dissectors.modbus.matching import CORRUPT, asked, resembles_reply
 from dissectors.modbus.repair import cut_echo, mend
@@ -22,6 +23,10 @@ class Mender:
 
     def add(self, frame: Frame, request: Frame | None) -> None:
         """`request` is the one that is waiting for its reply."""
+        if frame.is_ascii:
+            note = mend_ascii(frame.wire, request.data if request else None)
+            frame.notes += (_blamed(note, request),) if note else ()
+            return
         data, note = frame.data, self._joined(frame)
         if request and is_from_other_side(frame, request) and (echo := cut_echo(data, request.data)):
             note = echo._replace(unit=request.data[0])
@@ -29,8 +34,7 @@ class Mender:
             note = mend(data, request.data if request else None) or (
                 self._repeated(data, request.data) if request else None
             )
-            if note and request and note.code != "truncated-request":
-                note = note._replace(unit=request.data[0])
+            note = note and _blamed(note, request)
             self._pieces.append((frame.n, data))
         if note:
             frame.notes += (note,)
@@ -51,3 +55,7 @@ class Mender:
         before, self._garbage[request] = self._garbage.get(request), data[:_HEAD]
         text = "it begins as it did after the same request before, so it is no interference"
         return Note("same-garbage", text, range(_HEAD)) if before == data[:_HEAD] else None
+
+
+def _blamed(note: Note, request: Frame | None) -> Note:
+    return note._replace(unit=request.data[0]) if request and note.code != "truncated-request" else note

@@ -3,14 +3,16 @@
 from collections import deque
 from collections.abc import Sequence
 
+from dissectors.modbus.envelope import MBAP
 from dissectors.modbus.matching import Kind, answers, asked
+from dissectors.modbus.mbap import HEADER_SIZE
 from dissectors.notes import Note
 from sniffer.bus.pairing.conversation import delay_of
 from sniffer.bus.pairing.pairer import FIRST_WAIT
 from sniffer.bus.time_steps import NETWORK_DISORDER
 from sniffer.model.events import Bus, Cut, Gap
 from sniffer.model.line import MILLISECOND
-from sniffer.model.records import MBAP_HEADER, Frame, NoResponse, Record
+from sniffer.model.records import Frame, NoResponse, Record
 
 MOST_WAITING = 256
 _MOST_OVERDUE = 32
@@ -34,9 +36,10 @@ class ModbusTcpPairer:
     def _add(self, cut: Cut, out: list[Record]) -> None:
         self.count += 1
         self.idle(cut.start, out)
-        kind = cut.kind if cut.kind and len(cut.data) >= MBAP_HEADER + 2 else Kind.NOISE
+        kind = cut.kind if cut.kind and len(cut.data) >= HEADER_SIZE + 2 else Kind.NOISE
         frame = Frame(self.count, kind, cut.data, cut.start, cut.end, cut.error, bus=self._bus)
-        frame.take_off_header()
+        if frame.is_intact:
+            frame.open(MBAP)
         if kind is Kind.REQUEST:
             self._add_request(frame, out)
         elif kind is Kind.RESPONSE:

@@ -70,14 +70,16 @@ class Pairer:
     def add(self, cuts: Sequence[Cut], out: list[Record]) -> None:
         """Append each cut's record to `out`, after the no-response that it may prove."""
         talk, bus, first = self._talk, self._bus, self.count + 1
-        for n, (data, kind, start, end, error, side, notes) in enumerate(cuts, first):
+        for n, (data, kind, start, end, error, side, notes, envelope) in enumerate(cuts, first):
+            frame = Frame(n, kind or REQUEST, data, start, end, error, None, None, notes, None, bus, b"", side)
+            if envelope:
+                data = frame.open(envelope)
             exchange, is_plain_reply = talk.exchange, False
             if exchange and exchange.is_open:
                 if start is not None and start - (exchange.last_end or 0) > FIRST_WAIT:
                     self.idle(start, out)
                 calls_for = exchange.asked
                 is_plain_reply = len(data) == calls_for.plain_length and data.startswith(calls_for.reply_start)
-            frame = Frame(n, kind or REQUEST, data, start, end, error, None, None, notes, None, bus, b"", side)
             if kind is None:
                 # The next cut helps where it is already known. It is never waited for.
                 following = cuts[n - first + 1] if n - first + 1 < len(cuts) else None

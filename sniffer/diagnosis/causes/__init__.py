@@ -18,6 +18,7 @@ from sniffer.diagnosis.causes.line_settings import NoFrames, WrongParity
 from sniffer.diagnosis.causes.logged_errors import LoggedErrors
 from sniffer.diagnosis.causes.master_out_of_step import MasterOutOfStep, Rotation
 from sniffer.diagnosis.causes.master_stalled import MasterStalled
+from sniffer.diagnosis.causes.mixed_framing import MixedFraming
 from sniffer.diagnosis.causes.multiple_masters import MultipleMasters, ReceivedRequests
 from sniffer.diagnosis.causes.noisy_line import NoisyLine
 from sniffer.diagnosis.causes.one_direction import OneDirection
@@ -44,6 +45,7 @@ from sniffer.diagnosis.causes.wrong_framing import WrongFraming
 # Deepest cause first. A finding can be folded only under one that comes before it.
 CAUSES: tuple[type[Cause], ...] = (
     WrongFraming,
+    MixedFraming,
     TruncatedRequest,
     SwappedCrc,
     NoFrames,

@@ -28,7 +28,7 @@ class NoFrames(Cause):
         if stats.damage_kinds[Damage.LOST_END] and stats.requests:
             return  # nor does the right start of a reply
         heard = f"{stats.bytes} bytes make {'only ' + str(stats.intact) if stats.intact else 'no'} Modbus RTU frames"
-        if protocol := foreign.recognize([frame.data for frame in self._sample]):
+        if protocol := foreign.recognize([frame.wire for frame in self._sample]):
             code, text = "not-modbus", f"The {heard}: they are {protocol}."
             advice = "The line settings are right, but this is another protocol. Check that this is the intended bus."
         else:

@@ -33,7 +33,9 @@ class ReplyStartLost(UnitCause):
                 continue
             count = max(seen.count, unit.spoilt_count)
             text = f"Unit {unit.unit} loses the start of {share(count, unit.requests, 'replies')}"
-            text += f"; {seen.count} have a right CRC once it is put back." if is_shown else "; their ends are there."
+            text += (
+                f"; {seen.count} have a right checksum once it is put back." if is_shown else "; their ends are there."
+            )
             advice = (
                 "Its driver comes on late, or it answers while the master's is still on. Give the unit a reply delay "
                 "of 10 ms or more: if that cures it, it was the master's. If not, have the unit or its converter "

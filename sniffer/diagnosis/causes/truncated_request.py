@@ -23,6 +23,11 @@ class TruncatedRequest(Cause):
             "for the UART to empty before releasing it, or use an adapter that switches by itself. The requests then "
             "end in a whole CRC."
         )
+        if frames[0].is_ascii:
+            advice = (
+                "The master must end each request with CR LF. If it does, its driver turns off before they are out: "
+                "lengthen its RTS or driver-enable delay, or use an adapter that switches by itself."
+            )
         frames = sorted(frames, key=lambda frame: frame.n)[:MOST_EXAMPLES]
         numbers = {"requests": total, "truncated": count}
         yield Finding(

@@ -38,7 +38,7 @@ class Unframed:
         reads = self._reads
         for record in records:
             if isinstance(record, Frame):
-                self._framed += len(record.data)
+                self._framed += len(record.wire)
                 self._latest = record
         while reads and len(reads[0].data) <= self._framed:
             self._framed -= len(reads.popleft().data)

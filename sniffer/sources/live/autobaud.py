@@ -7,6 +7,7 @@ from itertools import cycle
 from typing import NamedTuple, Protocol
 
 from dissectors import foreign
+from dissectors.modbus import ascii_frames
 from sniffer.bus.framing.framer import Framer
 from sniffer.bus.framing.pace import measure_line
 from sniffer.model.errors import SnifferError
@@ -123,7 +124,7 @@ class Search:
             return SnifferError(
                 f"found no baud rate: silence for {seconds} s; check the tap's leads, and that the master is polling"
             )
-        advice = self._protocol or "swap A and B and try again; if that fails too, the bus is not Modbus RTU"
+        advice = self._protocol or "swap A and B and try again; if that fails too, the bus is not Modbus"
         return SnifferError(f"found no baud rate: {self._bytes} bytes, but no frames {where}; {advice}")
 
     def _listen(self, line: Line, effort: int) -> _Trial:
@@ -161,6 +162,12 @@ class Search:
     def _with_parity(self, line: Line, trial: _Trial) -> Found:
         """The bytes are right whatever the parity is. Only the driver's counts, and the pace, show it."""
         chunks = trial.chunks
+        heard = b"".join(chunk.data for chunk in chunks)
+        if bus_format := next((ascii_frames.format_of(heard[a:b]) for a, b in ascii_frames.frames(heard)), None):
+            # With 8 bits the port takes in the parity bit too, so a wrong one shows.
+            line = Line(line.baud)
+            self._port.retune(line)
+            return Found(line, f"; the bus has Modbus ASCII at {bus_format}, which these settings hear whole", chunks)
         if line.parity == "N" and trial.errors and trial.errors["framing"] >= 2:
             line = Line(line.baud, "8E1")
             self._port.retune(line)

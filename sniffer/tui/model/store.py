@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from itertools import compress
 from typing import TYPE_CHECKING
 
+from dissectors.modbus.envelope import Envelope
 from dissectors.modbus.functions import EXCEPTION_LENGTH
 from dissectors.modbus.matching import CORRUPT, ECHO, REQUEST, Kind
 from dissectors.notes import Note
@@ -38,7 +39,7 @@ _OPEN_REQUESTS = 4096
 _HEADS_ROW, _UNANSWERED, _FAILED, _ROW_FAILED, _IS_GAP = 1, 2, 4, 8, 16
 _HEADS = bytes(flags & _HEADS_ROW for flags in range(256))
 
-_Dissection = tuple["Profile | None", tuple[Note, ...], Bus]
+_Dissection = tuple["Profile | None", tuple[Note, ...], Bus, Envelope | None]
 
 
 class _Block:
@@ -117,7 +118,7 @@ class Store:
             )
             block.data += wire
             block.flags[slot] = flags
-            known = block.known.get(dissection := (record.profile, record.notes, record.bus))
+            known = block.known.get(dissection := (record.profile, record.notes, record.bus, record.envelope))
             block.dissection[slot] = block.index_of(dissection) if known is None else known
             position += 1
         self.held = range(self.held.start, position)
@@ -135,13 +136,13 @@ class Store:
             return block.gaps[slot]
         n, start, duration, error, offset, size, kind, back, retry = self._unpack(block, slot)
         began, ended = (None, None) if start == _NO_TIME else (start, start + duration)
-        profile, notes, bus = block.dissections[block.dissection[slot]]
+        profile, notes, bus, envelope = block.dissections[block.dissection[slot]]
         request = self.frame(position - back) if back else None
         data = bytes(block.data[offset : offset + size])
         retry_of = n - retry if retry else None
         frame = Frame(n, _KINDS[kind], data, began, ended, error, request, retry_of, notes, profile, bus)
-        if bus.is_modbus_tcp:
-            frame.take_off_header()
+        if envelope:
+            frame.open(envelope)
         return frame
 
     def frame(self, position: int) -> Frame | None:
@@ -191,7 +192,7 @@ class Store:
     def set_dissection(self, position: int, frame: Frame) -> None:
         block, slot = self._find(position)
         if block:
-            block.dissection[slot] = block.index_of((frame.profile, frame.notes, frame.bus))
+            block.dissection[slot] = block.index_of((frame.profile, frame.notes, frame.bus, frame.envelope))
 
     def _find(self, position: int) -> tuple[_Block | None, int]:
         return self._blocks.get(position // BLOCK) if position < self.held.stop else None, position % BLOCK

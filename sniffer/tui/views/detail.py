@@ -47,15 +47,14 @@ def tree_of(records: Sequence[Frame | Gap], remarks: Sequence[str]) -> list[Node
 def _children(frame: Frame) -> Iterator[tuple[str, range]]:
     """The frame's fields. Where a profile names a value, that stands in for the fields that hold it."""
     carried = frame.carried()
-    carried = carried and carried._replace(offset=carried.offset + len(frame.header))
     named: dict[int, list[tuple[str, range]]] = {}
     for value in frame.values():
         if carried and value.register:
             index = value.address - carried.address
             start = carried.offset + (index // 8 if carried.table.of_bits else 2 * index)
             size = 1 if carried.table.of_bits else 2 * (len(value.words or ()) or 1)
-            entry = f"{value.address} {label_of(value)} = {reading_of(value)}", range(start, start + size)
-            named.setdefault(start, []).append(entry)
+            span = range(frame.place(start), frame.place(start + size))
+            named.setdefault(span.start, []).append((f"{value.address} {label_of(value)} = {reading_of(value)}", span))
     covered = 0
     for field in frame.fields():
         if field.start in named:
@@ -63,7 +62,8 @@ def _children(frame: Frame) -> Iterator[tuple[str, range]]:
             covered = named[field.start][-1][1].stop
         elif field.start >= covered:
             address = (
-                f" (address {carried.address + (field.start - carried.offset) // 2})"
+                " (address "
+                f"{carried.address + (field.start - frame.place(carried.offset)) // (field.end - field.start)})"
                 if carried and field.name.startswith("register ")
                 else ""
             )

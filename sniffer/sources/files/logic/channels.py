@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from math import log
 from typing import NamedTuple
 
+from dissectors.modbus import ascii_frames
 from sniffer.model.safe_text import printable
 from sniffer.sources.files.capture import NothingUsable
 from sniffer.sources.files.logic.traffic import Message, bursts
@@ -94,4 +95,5 @@ def _explained(ours: list[Message], theirs: list[Message]) -> float:
 
 def _subject(message: Message) -> tuple[int, int]:
     """The unit and the function, which a reply repeats."""
-    return message.data[0], message.data[1] & 0x7F
+    data = ascii_frames.spelled(message.data) or message.data
+    return data[0], data[1] & 0x7F

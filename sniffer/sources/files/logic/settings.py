@@ -9,6 +9,7 @@ from itertools import pairwise
 from math import log
 from typing import NamedTuple
 
+from dissectors.modbus import ascii_frames
 from sniffer.model.line import SECOND, STANDARD_BAUD_RATES, Line
 from sniffer.sources.files.capture import Given
 from sniffer.sources.files.logic.traffic import Message, frames
@@ -67,7 +68,8 @@ def find_settings(sample: Sample, given: Given) -> Reading | None:
     best = max(readings, key=lambda reading: reading.rank, default=None)
     if best is None or not best.characters:
         return None
-    if not best.frames and not given.line_format and best.settings.format == "8N1":
+    has_no_rtu = all(ascii_frames.is_intact(frame.data) for frame in best.frames)
+    if has_no_rtu and not given.line_format and best.settings.format == "8N1":
         best = _read(sample, best.settings._replace(format=_seven_bit_format(best.characters) or "8N1"))
     return _aligned(sample, best)
 
@@ -163,7 +165,7 @@ def _parity(characters: list[Character]) -> str:
 def _seven_bit_format(characters: list[Character]) -> str | None:
     """Where the eighth bit is a parity bit or a stop bit, as in Modbus ASCII."""
     values = [character.value for character in characters]
-    if len(set(values)) >= _LEAST_VALUES_FOR_SEVEN_BITS:
+    if len(set(values)) >= _LEAST_VALUES_FOR_SEVEN_BITS or any(ascii_frames.frames(bytes(values))):
         for parity, line_format in (("E", "7E1"), ("O", "7O1"), ("M", "7N1")):
             if sum(parity_bit(value & 0x7F, parity) == value >> 7 for value in values) >= 0.98 * len(values):
                 return line_format

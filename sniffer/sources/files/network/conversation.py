@@ -119,7 +119,7 @@ class Conversation:
             self._judged = len(self._held)
         elif not (
             may_wait
-            and verdict.dialect is Dialect.RTU
+            and verdict.dialect is not Dialect.MBAP
             and known is None
             and verdict.replier is None
             and len(verdict.frames) < _FRAMES_WITHOUT_REPLY

@@ -28,6 +28,7 @@ _FRAMES_OF_ANY_UNITS = 4
 class Dialect(StrEnum):
     MBAP = "Modbus/{}"
     RTU = "Modbus RTU over {}"
+    ASCII = "Modbus ASCII over {}"
 
 
 class Verdict(NamedTuple):
@@ -59,7 +60,7 @@ def may_be_modbus(data: bytes) -> bool:
 def judge(pieces: Sequence[Piece], expected: Dialect | None) -> Verdict | None:
     """`expected` is what the port, or an earlier connection to it, suggests."""
     sides = [[piece.data for piece in pieces if piece.side == side and piece.data] for side in (0, 1)]
-    return _as_mbap(sides, expected is Dialect.MBAP) or _as_rtu(sides, expected is Dialect.RTU)
+    return _as_mbap(sides, expected is Dialect.MBAP) or _as_rtu(sides, expected in (Dialect.RTU, Dialect.ASCII))
 
 
 def _as_mbap(sides: list[list[bytes]], is_expected: bool) -> Verdict | None:
@@ -93,14 +94,16 @@ def _as_rtu(sides: list[list[bytes]], is_expected: bool) -> Verdict | None:
     found: list[tuple[int, bytes]] = []
     standard: set[bytes] = set()
     fills_segments = False
-    size = 0
+    size = in_ascii = 0
     for side, pieces in enumerate(sides):
         if not pieces:
             continue
         data = b"".join(pieces)
         size += len(data)
-        for start, end, is_standard in frames_in(pieces):
-            found.append((side, data[start:end]))
+        for span in frames_in(pieces):
+            start, end, is_standard, is_ascii = span
+            found.append((side, span.frame_in(data)))
+            in_ascii += is_ascii
             if is_standard:
                 standard.add(data[start:end])
                 if not fills_segments and end - start > 5:
@@ -110,5 +113,5 @@ def _as_rtu(sides: list[list[bytes]], is_expected: bool) -> Verdict | None:
     units = Counter(frame[0] for frame in {frame for _, frame in found})
     is_dense = 2 * sum(len(frame) for _, frame in found) >= size and (len(found) > 1 or bool(standard))
     if is_expected or fills_segments or is_dense or max(units.values()) > 1 or len(standard) >= _FRAMES_OF_ANY_UNITS:
-        return Verdict(Dialect.RTU, found)
+        return Verdict(Dialect.ASCII if in_ascii == len(found) else Dialect.RTU, found)
     return None

@@ -1,10 +1,11 @@
-"""RTU frames in a connection's bytes. The framer cuts them; here they are only found, to judge and to order by."""
+"""RTU and ASCII frames in a connection's bytes. The framer cuts them; here they only serve to judge and order."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
 
+from dissectors.modbus import ascii_frames
 from dissectors.modbus.crc import MAX_FRAME, MIN_FRAME, is_intact
 from dissectors.modbus.search import length_at, standard_frames
 from sniffer.model.line import SECOND
@@ -21,10 +22,16 @@ class Span(NamedTuple):
     start: int
     end: int
     is_standard: bool
+    is_ascii: bool = False
+
+    def frame_in(self, data: bytes) -> bytes:
+        """In RTU form."""
+        wire = data[self.start : self.end]
+        return ascii_frames.rtu_form(wire) if self.is_ascii else wire
 
 
 def is_frame(data: bytes) -> bool:
-    return is_intact(data) and not data.startswith(_BLANK)
+    return (is_intact(data) and not data.startswith(_BLANK)) or ascii_frames.is_standard(data)
 
 
 def frames_in(pieces: Sequence[bytes]) -> list[Span]:
@@ -32,6 +39,7 @@ def frames_in(pieces: Sequence[bytes]) -> list[Span]:
     data = b"".join(pieces)
     bounds = list(accumulate(map(len, pieces), initial=0))
     standard = [Span(start, end, True) for start, end in standard_frames(data, partial(length_at, is_sound=True))]
+    standard += [Span(start, end, True, True) for start, end in ascii_frames.standard_frames(data)]
     spans: list[Span] = []
     for span in sorted([*standard, *_other_frames(data, bounds)], key=_precedence):
         if not spans or span.start >= spans[-1].end:

@@ -15,18 +15,19 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
+from dissectors.modbus.envelope import ASCII, Envelope
 from dissectors.modbus.matching import NOISE, Kind
 from sniffer.bus.framing.exact import VIOLATIONS
 from sniffer.model.events import ONE_PAIR, ONLY_BUS, Bus, Gap, Idle, Marker
 from sniffer.model.line import SECOND, Line
 from sniffer.model.records import Frame, NoResponse, Record
-from sniffer.sources.files.capture import Packet
+from sniffer.sources.files.capture import DamagedFile, Packet
 
 LINK_TYPE = 252
 VERSION = 3
 
 TAG_PROTOCOL, TAG_PORT_TYPE, TAG_SOURCE_PORT, TAG_DESTINATION_PORT = 12, 24, 25, 26
-TAG_RECORD, TAG_JSON, TAG_BUS, TAG_LINE, TAG_PROFILE = range(0x5254, 0x5259)
+TAG_RECORD, TAG_JSON, TAG_BUS, TAG_LINE, TAG_PROFILE, TAG_ENVELOPE = range(0x5254, 0x525A)
 _PORT_TYPE_TCP = 2
 UNIT_PORT, _MASTER_PORT = 502, 49152
 
@@ -36,6 +37,8 @@ TIMES = struct.Struct(">qQQ")  # in nanoseconds: the start less the packet's tim
 RECORD_START = struct.pack(">HH", TAG_RECORD, RECORD.size + TIMES.size)
 END_OF_TAGS = bytes(4)
 LINE = struct.Struct(">I3sx")
+ENVELOPE = struct.Struct(">HHHH")  # its kind, two numbers that the kind may need, and how many bytes follow
+_IN_ASCII = 1
 KINDS = {1: Kind.REQUEST, 2: Kind.RESPONSE, 3: Kind.ECHO, 4: Kind.CORRUPT, 5: Kind.NOISE}
 _KIND_CODES = {kind: code for code, kind in KINDS.items()}
 GAP, IDLE, MARKER, CLOSED, OVERDUE = 6, 7, 8, 9, 10
@@ -75,12 +78,17 @@ def pack(item: Record | Idle, settings: Settings, *, is_first: bool = False) -> 
     details: dict[str, object] = {"devices": dict(devices)} if is_first and devices else {}
     flags = MEASURED * line.is_measured | ASSUMED * line.is_assumed
     bus, is_from_unit, profile, data, duration, error = ONLY_BUS, None, None, b"", 0, 0
+    sealed = b""
     if isinstance(item, Frame):
         code, start, data, error, bus = _KIND_CODES[item.kind], item.start, item.wire, item.error, item.bus
         duration = 0 if start is None or item.end is None else item.end - start
         flags |= _SIDE_FLAGS[item.side]
         if item.kind is not NOISE:
             is_from_unit = item.is_from_unit
+        if item.envelope and not bus.is_modbus_tcp:
+            # Wireshark knows no such envelope. It gets the RTU form to decode, where there is a true one.
+            sealed = _sealed(item.envelope, data)
+            data, is_from_unit = (item.data, is_from_unit) if item.is_intact else (data, None)
         if (item.profile or devices) and item.is_intact:
             unit = (item.request or item).data[0]
             # A broadcast only borrows its profile from the units that take it.
@@ -105,9 +113,22 @@ def pack(item: Record | Idle, settings: Settings, *, is_first: bool = False) -> 
     # Both containers can hold this time. What it lacks, or a time before 1970, goes in the tag.
     time = 0 if start < 0 else start - start % 1000 if start < _LATEST_PACKET_TIME else _LATEST_PACKET_TIME
     head = _head(
-        code, flags, bus, is_from_unit, line.baud, line.format, profile, json.dumps(details) if details else ""
+        code, flags, bus, is_from_unit, line.baud, line.format, profile, json.dumps(details) if details else "", sealed
     )
     return Packet(time, head + TIMES.pack(start - time, duration, error) + END_OF_TAGS + data, LINK_TYPE)
+
+
+def _sealed(envelope: Envelope, wire: bytes) -> bytes:
+    return ENVELOPE.pack(_IN_ASCII, 0, 0, len(wire)) + wire
+
+
+def unsealed(tag: bytes) -> tuple[Envelope, bytes]:
+    """The envelope and the bytes from the bus."""
+    kind, _, _, size = ENVELOPE.unpack(tag[: ENVELOPE.size].ljust(ENVELOPE.size, b"\0"))
+    wire = tag[ENVELOPE.size :][:size]
+    if kind == _IN_ASCII and len(wire) == size > 0:
+        return ASCII, wire
+    raise DamagedFile("its envelope tag is damaged")
 
 
 @lru_cache(maxsize=1024)
@@ -120,6 +141,7 @@ def _head(
     line_format: str,
     profile: tuple[int, str] | None,
     details: str,
+    sealed: bytes,
 ) -> bytes:
     """`is_from_unit` is None where the bytes are not for Wireshark to decode."""
     head = _tag(TAG_PROTOCOL, b"data\0" if is_from_unit is None else b"mbtcp" if bus.is_modbus_tcp else b"mbrtu")
@@ -136,6 +158,8 @@ def _head(
         own += _tag(TAG_PROFILE, bytes(profile[:1]) + profile[1].encode(errors="replace"))
     if details:
         own += _tag(TAG_JSON, details.encode())
+    if sealed:
+        own += _tag(TAG_ENVELOPE, sealed)
     own += RECORD_START + RECORD.pack(VERSION, code, flags) + bytes(TIMES.size)
     return head + _tag(TAG_PORT_TYPE, _PORT_TYPE_TCP.to_bytes(4) + own)[: -TIMES.size]
 

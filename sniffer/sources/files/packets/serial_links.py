@@ -10,6 +10,7 @@ from itertools import islice, permutations
 from struct import Struct
 from typing import NamedTuple
 
+from dissectors.modbus import ascii_frames
 from dissectors.modbus.crc import is_intact
 from dissectors.modbus.matching import Kind, answers, direction_by_form
 from sniffer.bus.framing.pace import measure_line, outruns
@@ -119,7 +120,7 @@ def _record(packet: Packet) -> Chunk:
 
 
 def _are_reads(records: list[Chunk]) -> bool:
-    if 2 * sum(is_intact(record.data) for record in records) > len(records):
+    if 2 * sum(is_intact(record.data) or ascii_frames.is_intact(record.data) for record in records) > len(records):
         return False
     # A converter such as text2pcap makes up times, which no serial line could keep up with.
     times = [record.time or 0 for record in records]
@@ -153,7 +154,7 @@ def _frames(name: str, records: list[tuple[str, Chunk]]) -> list[tuple[int, byte
     pieces = [chunk.data for chunk in _first_bytes([records[number][1] for number in numbers])]
     owners = [number for number, piece in zip(numbers, pieces, strict=False) for _ in piece]
     data = b"".join(pieces)
-    return [(owners[start], data[start:end]) for start, end, _ in frames_in(pieces)]
+    return [(owners[span.start], span.frame_in(data)) for span in frames_in(pieces)]
 
 
 def _is_dialogue(requests: list[tuple[int, bytes]], replies: list[tuple[int, bytes]]) -> bool:

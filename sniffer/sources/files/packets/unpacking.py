@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import Any
 
 from dissectors.modbus.crc import is_intact
+from dissectors.modbus.envelope import Envelope
 from dissectors.modbus.matching import CORRUPT, NOISE, Kind
 from dissectors.notes import Note
 from sniffer.model.events import (
@@ -35,9 +36,9 @@ _TIMES_AND_NEXT_TAG = struct.Struct(pdu.TIMES.format + "I")  # 0 ends the tags
 _TAG = struct.Struct(">HH")
 
 Tags = dict[int, bytes]
-# What a frame's head says: its bus, its kind, whether it has a time and must pass the CRC, its side and its notes.
-# A plain tuple, as a named one is slower to take apart.
-_Head = tuple[Bus, Kind, bool, bool, int | None, tuple[Note, ...]]
+# What a frame's head says: its bus, its kind, whether it has a time and must pass the CRC, its side, its notes, and its
+# envelope with the bytes from the bus. A plain tuple, as a named one is slower to take apart.
+_Head = tuple[Bus, Kind, bool, bool, int | None, tuple[Note, ...], tuple[Envelope, bytes] | None]
 
 
 class Unpacker:
@@ -86,19 +87,22 @@ class Unpacker:
                     continue
                 head, at, data = frame
                 offset, duration, error, _ = times_at(packet, at)
-            bus, kind, is_timed, has_crc, side, notes = head
+            bus, kind, is_timed, has_crc, side, notes, sealed = head
             if bus is not self.bus:
                 self._hand_over()
                 self.bus = bus
             start = time + offset
             if duration | error >= TIME_LIMIT or abs(start) >= TIME_LIMIT:
                 raise DamagedFile("its times are impossible")
-            if has_crc and not is_intact(data):
+            envelope = None
+            if sealed:
+                envelope, data = sealed
+            if has_crc and not is_intact(envelope.open(data) if envelope else data):
                 kind = CORRUPT  # the file was damaged or cut short after it was saved
             if is_timed:
-                add(new(Cut, (data, kind, start, start + duration, error, side, notes)))
+                add(new(Cut, (data, kind, start, start + duration, error, side, notes, envelope)))
             else:
-                add(Cut(data, kind, None, None, error, side, notes))
+                add(Cut(data, kind, None, None, error, side, notes, envelope))
 
     def _hand_over(self, bus: Bus = ONLY_BUS, event: Event | None = None) -> None:
         """The frames so far, and then this event."""
@@ -142,7 +146,8 @@ class Unpacker:
         has_crc = kind is not NOISE and kind is not CORRUPT and not bus.is_modbus_tcp
         side = int(bool(flags & pdu.SECOND_SIDE)) if flags & pdu.HAS_SIDE else None
         notes = tuple(Note(key, str(saved[key])) for key in pdu.SAVED_NOTES if type(saved) is dict and key in saved)
-        head = bus, kind, is_timed, has_crc, side, notes
+        sealed = pdu.unsealed(tags[pdu.TAG_ENVELOPE]) if pdu.TAG_ENVELOPE in tags else None
+        head = bus, kind, is_timed, has_crc, side, notes, sealed
         if at <= _LONGEST_HEAD and at + 28 + len(data) == len(packet):  # before version 3, JSON could follow the times
             if len(self._heads) >= _MOST_HEADS:
                 self._heads.clear()

@@ -9,6 +9,7 @@ from functools import cache
 from sys import intern
 from typing import NamedTuple
 
+from dissectors.modbus import ascii_frames
 from dissectors.modbus.crc import crc_of, is_intact
 from sniffer.sources.files.textlog.frame_checks import RTU
 from sniffer.sources.files.textlog.labels import BYTES_MARK, Label, label_of
@@ -48,7 +49,7 @@ class Run(NamedTuple):
     @property
     def is_message(self) -> bool:
         """A quoted string of plain text, as programs print beside the bus's bytes."""
-        return self.notation is STRING and not self.data.translate(None, _TEXT)
+        return self.notation is STRING and not self.data.translate(None, _TEXT) and not self.data.startswith(b":")
 
 
 def _listed(name: str, token: str, decode: Callable[[list[str]], bytes], *, is_distinct: bool = False) -> Notation:
@@ -90,6 +91,11 @@ def _unescaped(tokens: list[str]) -> bytes:
     return _ESCAPE.sub(character, "".join(token.lstrip("bB")[1:-1] for token in tokens)).encode("latin-1", "replace")
 
 
+def _ascii_frame(tokens: list[str]) -> bytes:
+    """A log leaves out the CR LF, or has its own way to show them."""
+    return "".join(tokens).encode() + ascii_frames.END
+
+
 def _base64(tokens: list[str]) -> bytes:
     return binascii.a2b_base64("".join(tokens))
 
@@ -104,6 +110,7 @@ MARKED = _listed("hex", _MARKED, _marked, is_distinct=True)
 PACKED = _listed("hex", _word("(?:0x)?(?:[0-9a-f]{2})++"), _joined)
 UNPADDED = _listed("hex", _word("(?:ffffff)?[0-9a-f]{1,2}"), _in_base(16))
 STRING = Notation("escaped", re.compile(_STRING), None, _unescaped, is_distinct=True)
+COLON = Notation("Modbus ASCII", re.compile(r":[0-9A-Fa-f]{6,}+(?![0-9A-Za-z])"), None, _ascii_frame, is_distinct=True)
 BASE64 = Notation("base64", re.compile(_BASE64, re.ASCII), None, _base64)
 DECIMAL = _listed("decimal", _word(r"25[0-5]|2[0-4]\d|[01]?\d?\d|-(?:12[0-8]|1[01]\d|\d?\d)"), _in_base(10))
 # As hexdump and od write by default.
@@ -119,6 +126,7 @@ NOTATIONS = (
     UNPADDED,
     DECIMAL,
     STRING,
+    COLON,
     *WORDS,
     _listed("octal", _word("[0-3][0-7]{2}"), _in_base(8)),
     _listed("binary", _word("[01]{8}"), _in_base(2)),

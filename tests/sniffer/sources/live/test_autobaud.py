@@ -16,6 +16,7 @@ from sniffer.sources.live.autobaud import RATES, Search
 from sniffer.sources.simulator.bus import Sent
 from sniffer.sources.simulator.uart import mishear
 from tests.support.command import RTUSNIFF, Pty, posix_only, records, refusal, rtusniff
+from tests.support.envelopes import spelled
 from tests.support.wire import frame, on_wire
 
 READ, REPLY = frame("01 03 0000 0002"), frame("01 03 04 0001 0002")
@@ -170,3 +171,10 @@ def test_the_command_gives_up_at_its_duration_and_stops_on_a_signal():
 
 def test_a_serial_server_has_no_rate_to_find():
     assert "needs a serial port" in refusal(2, "listen", "tcp://127.0.0.1:1", "--baud", "auto")
+
+
+@pytest.mark.parametrize(("baud", "line_format"), [(19200, "7E1"), (1200, "7O1"), (38400, "")])
+def test_modbus_ascii_is_found_with_its_format(baud, line_format):
+    port = SimulatedPort(Line(baud), (spelled("01 03 0000 0001", line_format), spelled("01 03 02 0007", line_format)))
+    found = port.search()
+    assert found.line == port.tuned[-1] == Line(baud) and (line_format or "parity") in found.remark

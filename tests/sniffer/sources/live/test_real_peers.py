@@ -128,3 +128,36 @@ def test_stock_wireshark_decodes_both_containers(needs, tmp_path):
         fields = ["-T", "fields", "-e", "_ws.col.Protocol", "-e", "modbus.regnum16", "-e", "modbus.regval_uint16"]
         listing = subprocess.run(["tshark", "-r", tmp_path / name, *fields], capture_output=True, text=True).stdout
         assert listing.splitlines() == ["Modbus RTU\t\t", "Modbus RTU\t258\t65520"]
+
+
+@posix_only
+def test_pymodbus_in_ascii_at_both_ends(tmp_path):
+    from pymodbus.client import ModbusSerialClient
+
+    saved, in_ascii = tmp_path / "tap.pcapng", SERVER.replace("baudrate=9600", "baudrate=9600, framer='ascii'")
+    with (
+        Pty() as master,
+        Pty() as server,
+        Pty() as tap,
+        wired(master, server, tap),
+        subprocess.Popen([sys.executable, "-c", in_ascii, server.name], stdout=subprocess.PIPE) as pymodbus,
+        listening(tap.name, "-w", saved) as listener,
+    ):
+        try:
+            assert pymodbus.stdout.readline() == b"ready\n"
+            with ModbusSerialClient(master.name, framer="ascii", baudrate=9600, timeout=10) as client:
+                client.write_register(5, 4321)
+                client.write_registers(6, [11, 12])
+                got = client.read_holding_registers(0, count=100).registers
+                client.read_coils(0, count=4)
+                client.read_holding_registers(900)
+        finally:
+            pymodbus.kill()
+        listener.stop(signal.SIGINT)
+        assert tap.transmitted() == b""
+
+    replies = listener.records[1::2]
+    seen = [(each["framing"], each["request"], each["function"], each.get("exception")) for each in replies]
+    assert seen == [("ascii", *each) for each in [(1, 6, None), (3, 16, None), (5, 3, None), (7, 1, None), (9, 3, 2)]]
+    assert [value["raw"] for value in replies[2]["values"]] == got and got[5:8] == [4321, 11, 12]
+    assert records("read", saved) == listener.records
