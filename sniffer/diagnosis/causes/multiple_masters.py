@@ -23,8 +23,7 @@ from sniffer.model.records import Frame
 _USUAL_REQUEST = 8  # bytes
 _WAITS_KEPT = 200  # among which the evidence is sought
 _ADVICE = (
-    "A Modbus line allows one master. Stop the known one: whatever still polls is the other, often a panel, "
-    "a logger or "
+    "Modbus RTU allows one master. Stop the known one: whatever still polls is the other, often a panel, a logger or "
     "a gateway. Remove it, or put both behind a multi-master gateway."
 )
 

@@ -33,8 +33,9 @@ class ReplyStartLost(UnitCause):
                 continue
             count = max(seen.count, unit.spoilt_count)
             text = f"Unit {unit.unit} loses the start of {share(count, unit.requests, 'replies')}"
+            check = "LRC" if is_shown and seen.examples[0].is_ascii else "CRC"
             text += (
-                f"; {seen.count} have a right checksum once it is put back." if is_shown else "; their ends are there."
+                f"; {seen.count} have a right {check} once it is put back." if is_shown else "; their ends are there."
             )
             advice = (
                 "Its driver comes on late, or it answers while the master's is still on. Give the unit a reply delay "
