@@ -55,7 +55,6 @@ def make_all(folder: Path) -> None:
     (folder / "modbus-ascii.csv").write_text("".join(chunklog.dump(reads)), newline="\n")
 
 
-
 def _save(path: Path, chunks: Iterable[Chunk], settings: Settings) -> None:
     devices = Devices()
     for unit, profile_id in settings.devices.items():

@@ -34,8 +34,8 @@ FORMATS = {
     "sigrok": Format("sigrok session", "logic.sigrok"),
     "saleae": Format("Saleae export", "logic.saleae"),
     "wireshark": Format("capture for Wireshark", "wireshark.containers"),
-    "raw": Format("raw bytes", "raw"),
     "text": Format("text log", "textlog"),
+    "raw": Format("raw bytes", "raw"),
 }
 
 _NO_CAPTURES = {

@@ -24,6 +24,7 @@ from itertools import chain
 
 from sniffer.bus.framing.framer import intact_spans
 from sniffer.model.events import Batch, batched
+from sniffer.sources.files import raw
 from sniffer.sources.files.capture import Capture, DamagedFile, NothingUsable, Opened
 from sniffer.sources.files.textlog.bus_events import has_two_sides, serial_events, tcp_events
 from sniffer.sources.files.textlog.frame_checks import RTU, TCP
@@ -45,6 +46,8 @@ _OVERLAP = 200  # lines of a block with no bytes that are kept, as the first fra
 
 
 def recognizes(head: bytes) -> bool:
+    if raw.recognizes(head):
+        return False
     text = head.decode(codec_of(head), "replace")
     # A log has control characters only in a dump's ASCII column, which is at most a quarter of it. Taking bus bytes
     # for a log would lose most of them.
