@@ -10,6 +10,7 @@ from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, Finding, Severity
 from sniffer.diagnosis.polls import UNLISTED
 from sniffer.diagnosis.table import Table
 from sniffer.model.line import MILLISECOND
+from sniffer.model.plural import plural
 
 _LEAST = 3
 _SHORTEST_TIMEOUT = 60 * MILLISECOND
@@ -29,6 +30,7 @@ class OneDirection(Cause):
             and replies.count > 2 * (stats.answers + stats.damaged.count + stats.gaps) + stats.requests / 2
         ):
             text = f"{replies.count} replies were heard without their requests."
+            text += f" The master logs {plural(stats.logged_timeouts, 'timeout')}." * bool(stats.logged_timeouts)
             yield Finding("one-direction", Severity.WARNING, None, text, _ADVICE, replies.examples, numbers)
         elif stats.requests >= _LEAST and not (replies or stats.logged_timeouts) and self._moves_on_as_if_answered():
             text = (

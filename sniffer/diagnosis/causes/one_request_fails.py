@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sniffer.diagnosis.causes.cause import UnitCause
-from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, Finding, severity_of
+from sniffer.diagnosis.finding import LIKELY, MOST_EXAMPLES, POSSIBLE, Finding, severity_of
 
 
 class OneRequestFails(UnitCause):
@@ -27,6 +27,8 @@ class OneRequestFails(UnitCause):
                     f"Read less at once: replies of up to {best.safe} bytes work. If they still fail in parts, an "
                     "address in that range is the cause; if they come whole with a longer timeout, that was."
                 )
+            if is_untimed := best.question == "poll" and not self.stats.is_timed:
+                advice += " With no times, it may also be that this request follows another too soon: add a pause."
             frames = [(*row.heard, row.request)[0] for row in unit.failures[:MOST_EXAMPLES]]
             numbers = {"failed": best.failed, "requests": best.total}
             yield Finding(
@@ -37,5 +39,5 @@ class OneRequestFails(UnitCause):
                 advice,
                 frames,
                 numbers,
-                LIKELY,
+                POSSIBLE if is_untimed else LIKELY,
             )

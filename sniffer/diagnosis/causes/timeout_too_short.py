@@ -11,6 +11,7 @@ from sniffer.diagnosis.columns import since
 from sniffer.diagnosis.finding import (
     LIKELY,
     MOST_EXAMPLES,
+    POSSIBLE,
     Finding,
     about,
     in_ms,
@@ -19,12 +20,14 @@ from sniffer.diagnosis.finding import (
     share,
 )
 from sniffer.diagnosis.table import Row
+from sniffer.diagnosis.units import UnitStats
 from sniffer.model.events import RECEIVED
 from sniffer.model.line import MILLISECOND
 
 _REQUEST_BYTES = 12  # by how much a collision may change a reply's length
 _USUAL_PAUSE = 20 * MILLISECOND
 _SHORTEST_REPLY = 30  # bytes
+_FAR_SHORT = 6  # bytes: more than a driver that turns off early loses
 
 
 class TimeoutTooShort(UnitCause):
@@ -36,6 +39,7 @@ class TimeoutTooShort(UnitCause):
             cut = [row for row in unit.spoilt if _is_still_arriving(row)]
             hit = hit or cut
             if len(hit) < min(2, max(1, unit.polls)) or len(hit) < (0.15 if cut else 0.25) * len(unit.spoilt):
+                yield from _by_lengths(unit)
                 continue
             timeout = self.stats.master.timeout or min(row.wait for row in hit) // (1 if hit is cut else 2)
             needed, size = (
@@ -98,6 +102,30 @@ class TimeoutTooShort(UnitCause):
         return began < (timeout or row.wait // 2) < ended * 11 // 10 + doubt and (
             timeout is None or row.wait > 1.5 * timeout
         )
+
+
+def _by_lengths(unit: UnitStats) -> Iterator[Finding]:
+    """A master that logs a reply in one piece shows only that long ones stop far from their end, here or there."""
+    cut = [
+        row
+        for row in unit.spoilt
+        if row.heard[0].side == RECEIVED
+        and (calls_for := asked(row.request.data)).reply_length >= max(_SHORTEST_REPLY, len(row.garbage) + _FAR_SHORT)
+        and row.garbage.startswith(calls_for.reply_start)
+    ]
+    sizes = [len(row.garbage) for row in cut]
+    # A unit's buffer always ends at one size, and leaves no rest to spoil the next try.
+    if len(cut) >= max(2, 0.3 * len(unit.spoilt)) and (
+        max(sizes) - min(sizes) > 1 or len(cut) < 0.7 * len(unit.spoilt)
+    ):
+        text = (
+            f"The master has only {min(sizes)} to {max(sizes)} bytes of the long replies of unit {unit.unit} when it "
+            f"stops reading: {share(unit.spoilt_count, unit.requests, 'replies')} are damaged."
+        )
+        advice = "Double the timeout, or read fewer registers at once. If they still stop early, the unit cuts them."
+        frames, numbers = [row.heard[0] for row in cut[:MOST_EXAMPLES]], {"failed": unit.spoilt_count}
+        severity = severity_of(unit.spoilt_count, unit.requests)
+        yield Finding("timeout-too-short", severity, unit.unit, text, advice, frames, numbers, POSSIBLE)
 
 
 def _is_still_arriving(row: Row) -> bool:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from dissectors.modbus.matching import asked
 from sniffer.diagnosis.causes.cause import UnitCause
 from sniffer.diagnosis.causes.garbled_reply import GarbledReply
-from sniffer.diagnosis.finding import LIKELY, SHOWN, Finding, severity_of, share
+from sniffer.diagnosis.finding import LIKELY, POSSIBLE, SHOWN, Finding, severity_of, share
 from sniffer.diagnosis.table import Damage
+from sniffer.model.events import RECEIVED
 
 
 class TruncatedReply(UnitCause):
@@ -23,6 +24,8 @@ class TruncatedReply(UnitCause):
             )
             # Where at most a byte is gone, the CRC checks what is left.
             is_checked = sum(len(row.garbage) + 1 >= asked(row.request.data).reply_length for row in unit.spoilt) > 1
+            if may_be_timeout := not is_checked and unit.damaged.examples[0].side == RECEIVED:
+                advice += " Or the master stops reading too soon: double its timeout first."
             numbers = {"replies": replies, "damaged": damaged, "doubled": 0, "failed": count}
             yield Finding(
                 "truncated-reply",
@@ -32,5 +35,5 @@ class TruncatedReply(UnitCause):
                 advice,
                 unit.damaged.examples,
                 numbers,
-                SHOWN if is_checked else LIKELY,
+                SHOWN if is_checked else POSSIBLE if may_be_timeout else LIKELY,
             )

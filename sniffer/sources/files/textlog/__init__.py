@@ -30,6 +30,7 @@ from sniffer.sources.files.textlog.bus_events import has_two_sides, serial_event
 from sniffer.sources.files.textlog.frame_checks import RTU, TCP
 from sniffer.sources.files.textlog.frameless import learn_by_looks
 from sniffer.sources.files.textlog.known_lines import KnownLines
+from sniffer.sources.files.textlog.known_logs import KNOWN_LOGS
 from sniffer.sources.files.textlog.layouts import Layouts
 from sniffer.sources.files.textlog.line_bytes import Picker
 from sniffer.sources.files.textlog.lines import blocks, codec_of
@@ -190,6 +191,9 @@ def _timed(picks: Iterable[Picked], clock: Clock) -> Iterator[Piece]:
 def _kind_of_text(lines: list[str]) -> str:
     if not lines:
         return "blank text"
+    text = "\n".join(line[:400] for line in lines).lower()
+    if program := next((log.name for log in KNOWN_LOGS if log.sign.search(text)), None):
+        return f"a log of {program} at too low a level of detail"
     if re.match(r"\s*<[?!a-zA-Z]", lines[0]):
         return "HTML or XML"
     if re.match(r'\s*(?:\[\s*)?(?:[{\[]\s*$|\{\s*")', lines[0]):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
+from dissectors.modbus.crc import with_crc
 from sniffer.model.events import LOGGED_TIMEOUT
 from sniffer.model.line import Line
 from sniffer.sources.files.textlog.frame_checks import RTU, TCP, Rtu
@@ -107,6 +108,10 @@ class KnownLines:
         if shows is Shows.ACCEPTED and self._ranks.get(RX) and self._received and not any(RTU.frames(self._received)):
             self._received = b""
             yield blank._replace(left_out=0)  # at a line for each byte, the logger loses some
+        if shows is Shows.GAVE_UP and not self._received:
+            yield blank._replace(complaint=LOGGED_TIMEOUT)
+        if shows is Shows.UNSEALED and data and not self.check.is_frame(data):
+            data = with_crc(data)
         if "bytes" not in found.re.groupindex:
             yield from [blank._replace(complaint=message.complaint)] * bool(message.complaint)
             return

@@ -13,12 +13,14 @@ from sniffer.sources.files.textlog.labels import RX, TX
 
 class Shows(Enum):
     FRAME = auto()  # all that was written, or read in one go
+    UNSEALED = auto()  # a frame before the program adds its CRC
     PIECE = auto()  # whatever had come in
     BUFFER = auto()  # all that has come in and is not yet used
     FIRST_BYTE = auto()  # of a frame whose others are not logged
     COPY = auto()  # bytes that another message has
     SAME_AGAIN = auto()  # it stands for the message before
     ACCEPTED = auto()  # no bytes, but an intact frame has come in
+    GAVE_UP = auto()  # a timeout of some request, which need not be the last
     HEADING = auto()  # it says whose the bytes below are
 
 
@@ -87,14 +89,14 @@ KNOWN_LOGS = (
         ),
         (
             _says(r"(?:getting (?:raw )?frame|current frame(?: in buffer)? ?:?) - .*|frame - \[.*", Shows.COPY),
-            _says(r"(?:short frame|extra|next packet|receive local echo): .*|getting response: .*", Shows.COPY),
+            _says(r"(?:short frame|extra|next packet|receive local echo): [^>]*|getting response: .*", Shows.COPY),
             _says(r"(?:repeating\.\.\.\.|(?<=[\]\d>:] )none|(?<=:)none|^none)$", Shows.SAME_AGAIN),
             _bytes(
                 r"(?:cleanup recv buffer before send:|available data in recv buffer) ", _MARKED, _END, Shows.FRAME, RX
             ),
             _bytes(r"\bsend: (?=0x)", _MARKED, _END, Shows.FRAME, TX),
             _bytes(r"\bsend: \[.*\]- (?:b')?", "(?:[0-9a-f]{2})++", _END, Shows.FRAME, TX, rank=1),
-            _bytes(r"\brecv:(?= 0x|$)", _MARKED, rf" (?:extra data|old_data|addr)\b.*|{_END}", Shows.PIECE, RX),
+            _bytes(r"\brecv:(?= 0x|$)", _MARKED, rf" (?:extra data|old_data|addr)\b[^>]*|{_END}", Shows.PIECE, RX),
             _bytes(r"\bhandling data: ", _MARKED, _END, Shows.BUFFER, RX, rank=1),
             _bytes(r"\bprocessing: (?=0x)", _MARKED, _END, Shows.BUFFER, RX, rank=2),
             *_complains(
@@ -144,14 +146,16 @@ KNOWN_LOGS = (
         (
             _bytes(rf"{_UART}>>> (?=[0-9a-f]{{2}}\b)", _PAIRS, _END, Shows.PIECE, TX),
             _bytes(rf"{_UART}<<< (?=[0-9a-f]{{2}}\b)", _PAIRS, _END, Shows.PIECE, RX),
-            _bytes(rf"{_ESPHOME}(?:modbus )?write(?: raw)?: ", _PAIRS, r" \(\d+\)| \d+ms|$", Shows.FRAME, TX, rank=1),
+            _bytes(rf"{_ESPHOME}(?:modbus )?write: ", _PAIRS, r" \(\d+\)| \d+ms|$", Shows.FRAME, TX, rank=1),
+            _bytes(rf"{_ESPHOME}modbus write raw: ", _PAIRS, r" \(\d+\)|$", Shows.UNSEALED, TX, rank=1),
+            _says("no response received", Shows.GAVE_UP),
             _bytes(r"received byte +\d+ \(", _MARKED, r"\)", Shows.PIECE, RX, rank=1),
             _bytes(r"received first byte +\d+ \(", _MARKED, r"\)", Shows.FIRST_BYTE, RX, rank=1),
             _says(rf"{_ESPHOME}(?:modbus )?error function code|parse succeeded", Shows.ACCEPTED),
             _says(r"\]\[modbus_controller[^\]]*\]: modbus (?:response queued|error function code)", Shows.ACCEPTED),
             _says(r"\]\[modbus_controller[^\]]*\]: (?!.*no response).*|\(\w+ != \w+\).*", Shows.COPY),
             *_complains(
-                r"stop waiting for response from|no response received",
+                r"stop waiting for response from",
                 r"crc check failed(?!.*ignor)",
                 r"frame from unknown address",
             ),

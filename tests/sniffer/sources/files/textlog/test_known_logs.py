@@ -11,7 +11,7 @@ import pytest
 
 from sniffer.model.events import CUT_BY_LOGGER, LOGGED_BAD_CRC, LOGGED_TIMEOUT, Gap, Marker, Stamped
 from sniffer.model.line import Line
-from sniffer.sources.files.capture import Given
+from sniffer.sources.files.capture import Given, NothingUsable
 from sniffer.sources.files.source import FileSource
 from tests.support.command import posix_only, records
 from tests.support.diagnosing import findings_of, named, survey_of
@@ -163,6 +163,20 @@ def test_exception_is_told_where_the_log_has_no_requests():
     assert verdict(f"Processing: {' '.join(map(hex, frame('01 83 02')))}") == [("repeated-exception", 1)]
 
 
+def test_log_with_only_errors_is_named():
+    with pytest.raises(NothingUsable, match="ESPHome at too low a level"):
+        log_capture("[10:00:00][W][modbus:126]: Modbus CRC Check failed! C071!=00\n")
+
+
+def test_raw_write_of_esphome_is_no_damaged_request():
+    assert log_bytes(f"[V][modbus:208]: Modbus write raw: {ASK[:-2].hex('.')} (6)") == ASK
+
+
+def test_frames_under_an_error_of_pymodbus_may_share_a_line():
+    send, recv = (" ".join(map(hex, data)) for data in (ASK, REPLY))
+    assert log_bytes(f">>>>> send: {send} >>>>> recv: {recv} extra data: >>>>> send: {send}") == ASK + REPLY + ASK
+
+
 def test_evcc_is_not_blamed_for_another_devices_timeout():
     sent, got = (f"[sdm] TRACE modbus: {word} {data.hex(' ')}\n" for word, data in (("send", ASK), ("recv", REPLY)))
     error = "[site] ERROR pv 1 power: read failed: read tcp: i/o timeout\n"
@@ -208,6 +222,7 @@ def reads_of(stream, size):
         ([(frame("00 03 0000 0002"), REPLY)], "broadcast-read"),
         ([(ASK, frame("01 01 00"))], "reply-mismatch"),
         ([(frame("01 03 0000 007d"), b"\x01\x03\xfa" + bytes(range(99)))], "truncated-reply"),
+        ([(frame("01 03 0000 007d"), b"\x01\x03\xfa" + bytes(range(size))) for size in (40, 44)], "timeout-too-short"),
         ([(WRITE, b"")] * 2, "silent-unit"),
     ],
 )
