@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from dissectors.modbus.functions import FUNCTIONS, Table, has_wide_count, word
+from dissectors.modbus.functions import FUNCTIONS, Table, dialect_of, word
 
 
 class Span(NamedTuple):
@@ -90,9 +90,10 @@ def data_read(response: bytes, request: bytes) -> Data | None:
     span = read_span(request)
     if span is None or response[1] != request[1]:
         return None
-    if len(response) == 5 + response[2]:
-        return _unpack(span, response, 3)
-    return _unpack(span, response, 4) if has_wide_count(response, request) else None
+    is_counted = len(response) == 5 + response[2]
+    if not (is_counted and response[2] == 2 * span.quantity) and (dialect := dialect_of(response, request)):
+        return _unpack(span, response, dialect.offset)
+    return _unpack(span, response, 3) if is_counted else None
 
 
 def _unpack(span: Span, frame: bytes, offset: int) -> Data:

@@ -12,18 +12,17 @@ from dissectors.modbus.functions import (
     EXCEPTIONS,
     FUNCTIONS,
     READ_IDENTIFICATION,
+    dialect_of,
     function_of,
-    has_wide_count,
     is_exception,
 )
-from dissectors.modbus.layout import OBJECT_NAMES, Field, Part, number, rest, take_apart, words
+from dissectors.modbus.layout import OBJECT_NAMES, Field, Part, rest, take_apart
 
 # Fields that only hold a frame together, and say nothing in a summary.
 _PLUMBING = frozenset(
     {"byte count", "length", "reference type", "MEI type", "object length", "conformity level"}
     | {"more follows", "next object id", "number of objects"}
 )
-_WIDE_COUNT_PARTS = (number("byte count"), words("register"))
 
 
 def function_name(frame: bytes) -> str:
@@ -90,8 +89,8 @@ def _payload(frame: bytes, is_reply: bool, request: bytes | None) -> Iterator[Fi
     parts: tuple[Part, ...] = ()
     if is_exception(frame):
         parts = EXCEPTION.parts
-    elif request and has_wide_count(frame, request):
-        parts = _WIDE_COUNT_PARTS
+    elif (request or is_reply) and (dialect := dialect_of(frame, request)):
+        parts = dialect.parts
     elif function := function_of(frame):
         parts = (function.response if is_reply else function.request).parts
     return take_apart(frame[:-2], 2, (*parts, rest("data")))

@@ -86,4 +86,25 @@ class Ascii(Envelope):
         return (spelled[-1:], ascii_frames.lrc_of(spelled[:-1])) if spelled else None
 
 
+@dataclass(frozen=True, slots=True)
+class Wrapper(Envelope):
+    """So many bytes of a dongle's own, before and after a whole RTU frame."""
+
+    name = "wrapped"
+    before: int
+    after: int
+
+    def open(self, wire: bytes) -> bytes:
+        return wire[self.before : len(wire) - self.after]
+
+    def place(self, offset: int) -> int:
+        return offset + self.before
+
+    def fields(self, wire: bytes, inner: list[Field]) -> list[Field]:
+        def own(name: str, start: int, end: int) -> list[Field]:
+            return [Field(f"wrapper's {name}", start, end, wire[start:end], wire[start:end].hex(" "))] * (start < end)
+
+        return own("header", 0, self.before) + self._placed(inner) + own("trailer", len(wire) - self.after, len(wire))
+
+
 MBAP, ASCII = Mbap(), Ascii()

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
-from dissectors.modbus.layout import Part, bits, groups, identification_objects, number, rest, words
+from dissectors.modbus.layout import Part, bits, block, groups, identification_objects, number, rest, words
+from dissectors.notes import Note
 
 BROADCAST = 0
 EXCEPTION_BIT = 0x80
@@ -364,15 +366,40 @@ def has_free_length(frame: bytes) -> bool:
     return function_of(frame) is None or (frame[1:4] == b"\x08\0\0" and len(frame) % 2 == 0)
 
 
-def has_wide_count(reply: bytes, request: bytes) -> bool:
-    """Some devices send a register read's byte count as two bytes."""
-    return (
-        request[1] in (3, 4)
-        and len(request) == 8
-        and len(reply) >= 8
-        and reply[:2] == request[:2]
-        and word(reply, 2) == 2 * word(request, 4) == len(reply) - 6
-    )
+class Dialect(NamedTuple):
+    """A reply to a read of registers that holds them all, behind another count than the standard's."""
+
+    offset: int  # of the registers
+    parts: tuple[Part, ...]
+    note: Note
+
+
+_WIDE_COUNT = Note("wide-byte-count", "the byte count is sent as two bytes")
+_REGISTER_COUNT = Note("register-count", "it counts registers, where the standard counts bytes")
+DIALECT_CODES = _WIDE_COUNT.code, _REGISTER_COUNT.code
+
+
+def dialect_of(reply: bytes, request: bytes | None) -> Dialect | None:
+    """Without its request, only a reply that repeats the address and the quantity can show its dialect."""
+    if request is None:
+        if reply[1] not in (3, 4) or has_sound_shape(reply):
+            return None
+        ends = (at for at in range(6, len(reply) - 3) if 2 * word(reply, at - 2) == len(reply) - 2 - at)
+        return next((dialect_of(reply, reply[:2] + reply[at - 4 : at] + bytes(2)) for at in ends), None)
+    if request[1] not in (3, 4) or len(request) != 8 or reply[:2] != request[:2]:
+        return None
+    quantity = word(request, 4)
+    offset = len(reply) - 2 - 2 * quantity
+    if not quantity or offset < 3:
+        return None
+    count, registers = int.from_bytes(reply[2:offset]), words("register")
+    if offset == 4 and count == 2 * quantity:
+        return Dialect(offset, (number("byte count"), registers), _WIDE_COUNT)
+    if offset <= 4 and count == quantity and len(reply) != len(request):  # else it is the next poll
+        return Dialect(offset, (number("register count", offset - 2), registers), _REGISTER_COUNT)
+    if reply[2:offset].endswith(request[2:6]):
+        return Dialect(offset, (block("vendor data", offset - 6), _ADDRESS, _QUANTITY, registers), _REGISTER_COUNT)
+    return None
 
 
 def expects_reply(request: bytes) -> bool:

@@ -70,6 +70,10 @@ def bits(name: str) -> Part:
     return part
 
 
+def block(name: str, size: int) -> Part:
+    return lambda body, at: rest(name)(body[: at + size], at)
+
+
 def rest(name: str) -> Part:
     def part(body: bytes, at: int) -> Iterator[Field]:
         if data := body[at:]:

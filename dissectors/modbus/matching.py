@@ -8,9 +8,9 @@ from dissectors.modbus.crc import MAX_FRAME
 from dissectors.modbus.functions import (
     EXCEPTION_BIT,
     FUNCTIONS,
+    dialect_of,
     expects_reply,
     has_free_length,
-    has_wide_count,
     is_exception,
     reply_length,
     reply_start,
@@ -68,7 +68,7 @@ def direction_by_form(frame: bytes) -> Kind | None:
     if is_request and is_response:
         is_request, is_response = request.sound(frame), response.sound(frame)
     if is_request == is_response:
-        return None
+        return RESPONSE if dialect_of(frame, None) else None
     return REQUEST if is_request else RESPONSE
 
 
@@ -86,7 +86,7 @@ def answers(reply: bytes, request: bytes) -> bool:
     """Has `reply` the unit, the function and the size or address that `request` calls for?"""
     if reply[1] != request[1]:
         return reply[0] == request[0] and reply[1] == request[1] | EXCEPTION_BIT
-    return reply.startswith(reply_start(request)) or has_wide_count(reply, request)
+    return reply.startswith(reply_start(request)) or dialect_of(reply, request) is not None
 
 
 def resembles_reply(damaged: bytes, request: bytes) -> bool:

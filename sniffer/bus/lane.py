@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from sniffer.bus.framing.framer import Framer
-from sniffer.bus.framing.stamped import StampedFramer
 from sniffer.bus.framing.strict import StrictFramer
+from sniffer.bus.framing.wrapped import UnwrappingFramer, Wrappers
 from sniffer.bus.pairing.modbus_tcp import ModbusTcpPairer
 from sniffer.bus.pairing.pairer import Pairer
 from sniffer.bus.time_steps import TimeSteps
@@ -19,14 +19,15 @@ from sniffer.model.records import Record
 class Lane:
     """Each method appends the records that it completes to `out`."""
 
-    def __init__(self, bus: Bus, line: Line, strict_gap: int | None) -> None:
+    def __init__(self, bus: Bus, line: Line, strict_gap: int | None, wrappers: Wrappers) -> None:
         self.bus = bus
+        self._wrappers = wrappers
         self.latest: int | None = None  # the time of its latest cut
         self._line = line
         self.pairer = self._new_pairer()
         self._strict_gap = strict_gap
         self._steps = TimeSteps(bus)
-        self._framer: Framer | StrictFramer | StampedFramer | None = None  # made for the kind of bytes that come
+        self._framer: Framer | StrictFramer | UnwrappingFramer | None = None  # made for the kind of bytes that come
 
     def add(self, pieces: Sequence[Any], out: list[Record]) -> None:
         """All of one kind: `Chunk`, `Stamped` or `Cut`."""
@@ -51,7 +52,7 @@ class Lane:
 
     def settle(self, out: list[Record]) -> None:
         """What a log says comes after the bytes above it. A live port's frame may still be arriving."""
-        if isinstance(self._framer, StampedFramer):
+        if isinstance(self._framer, UnwrappingFramer):
             self.flush(out)
 
     def interrupt(self, gap: Gap, out: list[Record]) -> None:
@@ -72,14 +73,14 @@ class Lane:
         count, self.pairer, self.latest = self.pairer.count, self._new_pairer(), None
         self.pairer.count = count
 
-    def _framer_for(self, piece: Chunk | Stamped, out: list[Record]) -> Framer | StrictFramer | StampedFramer:
+    def _framer_for(self, piece: Chunk | Stamped, out: list[Record]) -> Framer | StrictFramer | UnwrappingFramer:
         is_stamped, gap = isinstance(piece, Stamped), self._strict_gap
-        if self._framer is None or isinstance(self._framer, StampedFramer) != is_stamped:
+        if self._framer is None or isinstance(self._framer, UnwrappingFramer) != is_stamped:
             self.flush(out)
             if not is_stamped:
                 self._framer = Framer(self._line) if gap is None else StrictFramer(self._line, gap)
             elif gap is None:
-                self._framer = StampedFramer(self._line, is_serial=self.bus.server is None)
+                self._framer = UnwrappingFramer(self._line, self._wrappers, is_serial=self.bus.server is None)
             else:
                 raise SnifferError("strict framing needs silences, and this input shows none; leave out --strict")
         return self._framer

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from dissectors.devices import Devices
 from sniffer.bus.dissection import dissect
+from sniffer.bus.framing.wrapped import Wrappers
 from sniffer.bus.lane import Lane
 from sniffer.model.events import (
     LOGGED_TIMEOUT,
@@ -38,7 +39,8 @@ class Pipeline:
         self.devices = devices or Devices()
         self._line = line
         self._strict_gap = strict_gap
-        self._lane = Lane(ONLY_BUS, line, strict_gap)
+        self._wrappers = Wrappers()
+        self._lane = Lane(ONLY_BUS, line, strict_gap, self._wrappers)
         self._lanes = {ONLY_BUS: self._lane}  # the latest to speak comes last
         self._sites = {ONLY_BUS.site: self.devices}
         self._latest_round: int | None = None
@@ -110,7 +112,7 @@ class Pipeline:
         self._lane.idle(None, out)
         if not self._is_concluded:
             self._tell_the_time(self._lane.latest, out)
-        lane = self._lanes.pop(bus, None) or Lane(bus, self._line, self._strict_gap)
+        lane = self._lanes.pop(bus, None) or Lane(bus, self._line, self._strict_gap, self._wrappers)
         if len(self._lanes) >= MOST_BUSES:
             self._enter(self._lanes.pop(next(iter(self._lanes))))
             self._lane.flush(out)

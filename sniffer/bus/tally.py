@@ -45,6 +45,6 @@ class Tally:
     def _add_damage(self, frame: Frame) -> None:
         self.records += 1
         if frame.kind is NOISE:
-            self.noise_bytes += len(frame.data)
+            self.noise_bytes += len(frame.wire)
         else:
             self.damaged += 1

@@ -11,7 +11,7 @@ from sniffer.bus.pipeline import Pipeline
 from sniffer.cli import console, options
 from sniffer.cli.choices import chosen_devices, output_format
 from sniffer.cli.options import Options
-from sniffer.model.events import Chunk
+from sniffer.model.events import Stamped
 
 
 @click.command()
@@ -29,9 +29,9 @@ def decode(frames: tuple[str, ...], **given: Any) -> None:
     if not pieces:
         raise click.UsageError("there are no bytes to decode")
     # A frame typed without quotes comes a byte or two at a time, and its pieces say nothing about its ends.
-    chunks = [Chunk(None, data, whole=not i or len(data) >= MIN_FRAME) for i, data in enumerate(pieces)]
+    stamped = [Stamped(None, data, whole=not i or len(data) >= MIN_FRAME) for i, data in enumerate(pieces)]
     form = output_format(chosen, shows_fields=True, shows_times=False)
-    batches = Pipeline(chosen.given.line, devices=chosen_devices(chosen, console.say)).run([[*chunks]])
+    batches = Pipeline(chosen.given.line, devices=chosen_devices(chosen, console.say)).run([[*stamped]])
     console.write(form.header + b"".join(map(form.render_all, batches)))
 
 

@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import cast
 
 from dissectors.modbus.crc import MAX_FRAME
+from dissectors.modbus.functions import DIALECT_CODES
 from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE, asked
 from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
 from sniffer.bus.pairing.modbus_tcp import MOST_WAITING
@@ -29,9 +30,14 @@ _MOST_PIECES = 8
 _LONGEST_GLITCH = 2  # bytes, where nothing else comes for a reply
 _PASTED = 20  # frames
 _TOUCHING = 5 * MILLISECOND
-REJECTED_NOTES = ("other-unit", "reply-mismatch", "wide-byte-count", "malformed")
+REJECTED_NOTES = ("other-unit", "reply-mismatch", "malformed", *DIALECT_CODES)
 _DAMAGE = {"truncated-reply": Damage.LOST_END, "flipped-bit": Damage.ONE_BIT, "same-garbage": Damage.GARBLED}
 _NONE, _ANSWERED, _REFUSED, _, _REJECTED, _DAMAGED, _MISSED = map(int, Outcome)  # Python 3.11 is slow to look one up
+
+
+def _is_rejected(reply: Frame, code: str) -> bool:
+    """A master that takes a wrapper off is made for the device, and so for its dialect."""
+    return code in REJECTED_NOTES and not (reply.is_wrapped and code in DIALECT_CODES)
 
 
 class Tabulator:
@@ -175,7 +181,7 @@ class _Follower:
         else:
             rare.unframed.append(frame)
             # What comes first may be the end of a frame that began before the capture. A gap may end one early.
-            if self._previous and not is_before_gap:
+            if self._previous and not is_before_gap and not (kind is NOISE and frame.is_wrapped):
                 (self._add_noise if kind is NOISE else self._add_damaged)(frame)
         self._previous = frame
         self._recent.append(frame)
@@ -222,9 +228,11 @@ class _Follower:
         # A slow reply shows that it was rtusniff that had given up, and not the master.
         if row and (row.outcome != _MISSED or frame.has_note("slow-reply")):
             row.reply, row.outcome = frame, _ANSWERED if frame.exception is None else _REFUSED
-            if any(note.code in REJECTED_NOTES for note in frame.notes):
+            if any(_is_rejected(frame, note.code) for note in frame.notes):
                 row.outcome = _REJECTED
             self._close(row)
+        elif frame.is_wrapped and (frame.request is None or frame.has_note("second-reply")):
+            sheet.rare.unpaired.append(frame)  # a dongle passes on the replies to its other clients too
         elif frame.request or self._comes_again(frame):
             # After a miss, a second reply shows that one of the two was late.
             is_second = frame.request is None or frame.has_note("second-reply")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from dissectors.modbus.access import Data, data_read, data_written
 from dissectors.modbus.crc import MIN_FRAME, crc_of
 from dissectors.modbus.describe import fields_of
-from dissectors.modbus.envelope import Ascii, Envelope, Mbap
+from dissectors.modbus.envelope import Ascii, Envelope, Mbap, Wrapper
 from dissectors.modbus.functions import BROADCAST, EXCEPTION_BIT, expects_reply, is_exception
 from dissectors.modbus.layout import Field
 from dissectors.modbus.matching import CORRUPT, NOISE, REQUEST, RESPONSE, Kind, direction_by_form
@@ -58,6 +58,10 @@ class Frame:
     @property
     def is_ascii(self) -> bool:
         return type(self.envelope) is Ascii
+
+    @property
+    def is_wrapped(self) -> bool:
+        return type(self.envelope) is Wrapper
 
     @property
     def header(self) -> bytes:

@@ -83,7 +83,7 @@ def headline(record: Record) -> str:
         return f"{record.text} (at frame {record.frame})".lstrip()
     request = record.request
     if record.kind is NOISE:
-        return marked_hex(record)
+        return "the wrapper's own message: " * record.is_wrapped + marked_hex(record)
     if record.kind is CORRUPT:
         return f"{_fault(record)}{f' (reply to {request.n})' if request else ''}: {marked_hex(record)}"
     if record.kind is ECHO:
@@ -92,8 +92,7 @@ def headline(record: Record) -> str:
         text = summarize(record.data, is_reply=True, request=request.data if request else None)
         return text if request else f"{text} (its request was not seen)"
     text = summarize(record.data, is_reply=False) + _in_the_manual(record)
-    if record.is_ascii:
-        text += " (ASCII)"
+    text += " (ASCII)" if record.is_ascii else " (wrapped)" if record.is_wrapped else ""
     if record.is_broadcast:
         text = f"broadcast: {text}"
     return text if record.retry_of is None else f"{text} (retry of {record.retry_of})"

@@ -19,7 +19,7 @@ from sniffer.sources.simulator import plant
 from sniffer.sources.simulator.faults import FAULTS, scenario
 from sniffer.sources.simulator.receivers import receive
 from sniffer.sources.simulator.traffic import random_bus, random_polls
-from tests.support.envelopes import ascii_bus
+from tests.support.envelopes import ascii_bus, dongle_log
 
 FAULT_SAMPLES = [fault for fault in FAULTS if fault not in ("lossy-unit", "swapped-wires")]
 _FAULT_CYCLES = 24
@@ -51,6 +51,7 @@ def make_all(folder: Path) -> None:
             made.bus = replace(made.bus, timeout=1200 * MILLISECOND)  # as the finding advises
         (folder / f"{name}.csv").write_text("".join(chunklog.dump(made.chunks())), newline="\n")
 
+    (folder / "dongle.log").write_text(dongle_log(), newline="\n")
     reads = receive("usb-16ms", ascii_bus(_START), line, Random(3))
     (folder / "modbus-ascii.csv").write_text("".join(chunklog.dump(reads)), newline="\n")
 

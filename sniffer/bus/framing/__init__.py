@@ -10,6 +10,7 @@ window    the bytes not yet cut, with the silences measured between their reads
 timing    learns how exact the source's times are, and estimates when a frame was on the wire
 context   what the bus has shown so far: its units and the waiting request
 stamped   for bytes from a log or a network, whose times measure no silence
+wrapped   the same, where a dongle puts its own header and trailer around each frame
 exact     finds that a source's times are a logic analyzer's, and then the silences that break the standard
 pauses    tells a sender's pause inside a frame from a receiver's delay, where the times are a host's
 strict    the alternative: silence alone

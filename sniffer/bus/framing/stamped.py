@@ -19,7 +19,7 @@ class StampedFramer:
     def __init__(self, line: Line, *, is_serial: bool) -> None:
         self._framer = Framer(line)
         # A program may log a frame before it sends it, or after it has come in.
-        self._error_per_byte = line.char_time if is_serial else 0
+        self.error_per_byte = line.char_time if is_serial else 0
         self._pieces: deque[Stamped] = deque()  # that the framer holds
         self._whole: deque[bytes] = deque(maxlen=_TELLING_FRAMES)  # that it has not been told of
         self._used = 0  # of the oldest piece
@@ -32,7 +32,7 @@ class StampedFramer:
         """A whole record with a right CRC needs no search, unless a 00 at its end could be one too many or too few."""
         cuts: list[Cut] = []
         before = self._whole[-1] if self._whole else self._framer.waiting_request
-        held, told, new, per_byte = self._pieces, self._whole, tuple.__new__, self._error_per_byte
+        held, told, new, per_byte = self._pieces, self._whole, tuple.__new__, self.error_per_byte
         colons = ascii_frames.COLONS
         for time, data, whole, side, error in pieces:
             if (
@@ -84,6 +84,6 @@ class StampedFramer:
             else:
                 end = max(first.time, last.time or first.time)
                 unplaced = max(len(first.data), len(last.data)) if end > first.time else len(cut.data)
-                error = first.error + min(unplaced, len(cut.data)) * self._error_per_byte
+                error = first.error + min(unplaced, len(cut.data)) * self.error_per_byte
                 stamped.append(Cut(cut.data, cut.kind, first.time, end, error, first.side, (), cut.envelope))
         return stamped

@@ -6,7 +6,7 @@ request decides, and the time tells a reply from an echo (sooner) and from a ret
 """
 
 from dissectors.modbus.access import write_span
-from dissectors.modbus.functions import BROADCAST, FUNCTIONS, expects_reply, function_of, has_wide_count
+from dissectors.modbus.functions import BROADCAST, FUNCTIONS, dialect_of, expects_reply, function_of
 from dissectors.modbus.matching import (
     CORRUPT,
     ECHO,
@@ -49,7 +49,7 @@ def _by_side(frame: Frame, by_form: Kind | None, side: int, talk: Conversation) 
     if is_copy and (by_form is not None or talk.sides.has_echo):
         return ECHO
     if by_form is not None:
-        return RESPONSE if exchange and has_wide_count(frame.data, exchange.request.data) else None
+        return RESPONSE if exchange and dialect_of(frame.data, exchange.request.data) else None
     is_asked_for = exchange is not None and answers(frame.data, exchange.request.data)
     is_asked_for = is_asked_for or (exchange is not None and answers_broadcast(frame, exchange.request))
     return RESPONSE if is_asked_for or talk.sides.is_proven else None
@@ -77,7 +77,7 @@ def _by_bytes_and_time(
         return ECHO
     if by_form is None:
         return RESPONSE if _is_reply(frame, talk, exchange, following) else REQUEST
-    if data != request and has_wide_count(data, request):
+    if data != request and dialect_of(data, request):
         could_be_request = FUNCTIONS[data[1]].request.sound(data)
         if not could_be_request or (frame.start is not None and talk.is_in_time(frame, exchange)):
             return RESPONSE

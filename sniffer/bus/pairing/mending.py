@@ -37,7 +37,7 @@ class Mender:
             note = note and _blamed(note, request)
             self._pieces.append((frame.n, data))
         if note:
-            frame.notes += (note,)
+            frame.notes += (note._replace(marked=range(frame.place(note.marked.start), frame.place(note.marked.stop))),)
 
     def _joined(self, frame: Frame) -> Note | None:
         for n, start in self._pieces:

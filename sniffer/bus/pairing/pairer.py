@@ -10,7 +10,7 @@ Rules:
 
 from collections.abc import Sequence
 
-from dissectors.modbus.functions import BROADCAST, has_wide_count
+from dissectors.modbus.functions import BROADCAST, DIALECT_CODES, dialect_of
 from dissectors.modbus.matching import (
     CORRUPT,
     ECHO,
@@ -44,7 +44,7 @@ _ALIAS_SIGHTINGS = 3
 _MENDED_REPLY = ("reply-start-lost", "stray-byte", "distorted-echo")
 # The notes that the bus itself earns. All others come from a unit's profile.
 NOTE_CODES = frozenset(
-    {"late-reply", "second-reply", "reply-mismatch", "other-unit", "broadcast-answered", "wide-byte-count"}
+    {"late-reply", "second-reply", "reply-mismatch", "other-unit", "broadcast-answered", *DIALECT_CODES}
     | {
         "other-master",
         "malformed",
@@ -185,8 +185,8 @@ class Pairer:
             elif exchange and exchange.is_open and (note := self._irregular_reply(frame, exchange.request)):
                 self._pair(frame, exchange)
                 frame.notes += (note,)
-        if frame.request and has_wide_count(data, frame.request.data):
-            frame.notes += (Note("wide-byte-count", "the byte count is sent as two bytes"),)
+        if dialect := dialect_of(data, frame.request.data if frame.request else None):
+            frame.notes += (dialect.note,)
         elif is_malformed(data):
             frame.notes += (MALFORMED,)
 

@@ -15,7 +15,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from dissectors.modbus.envelope import ASCII, Envelope
+from dissectors.modbus.envelope import ASCII, Envelope, Wrapper
 from dissectors.modbus.matching import NOISE, Kind
 from sniffer.bus.framing.exact import VIOLATIONS
 from sniffer.model.events import ONE_PAIR, ONLY_BUS, Bus, Gap, Idle, Marker
@@ -37,8 +37,8 @@ TIMES = struct.Struct(">qQQ")  # in nanoseconds: the start less the packet's tim
 RECORD_START = struct.pack(">HH", TAG_RECORD, RECORD.size + TIMES.size)
 END_OF_TAGS = bytes(4)
 LINE = struct.Struct(">I3sx")
-ENVELOPE = struct.Struct(">HHHH")  # its kind, two numbers that the kind may need, and how many bytes follow
-_IN_ASCII = 1
+ENVELOPE = struct.Struct(">HHHH")  # its kind, a wrapper's two sizes, and how many bytes follow
+_IN_ASCII, _WRAPPED = 1, 2
 KINDS = {1: Kind.REQUEST, 2: Kind.RESPONSE, 3: Kind.ECHO, 4: Kind.CORRUPT, 5: Kind.NOISE}
 _KIND_CODES = {kind: code for code, kind in KINDS.items()}
 GAP, IDLE, MARKER, CLOSED, OVERDUE = 6, 7, 8, 9, 10
@@ -119,15 +119,16 @@ def pack(item: Record | Idle, settings: Settings, *, is_first: bool = False) -> 
 
 
 def _sealed(envelope: Envelope, wire: bytes) -> bytes:
-    return ENVELOPE.pack(_IN_ASCII, 0, 0, len(wire)) + wire
+    numbers = (_WRAPPED, envelope.before, envelope.after) if isinstance(envelope, Wrapper) else (_IN_ASCII, 0, 0)
+    return ENVELOPE.pack(*numbers, len(wire)) + wire
 
 
 def unsealed(tag: bytes) -> tuple[Envelope, bytes]:
     """The envelope and the bytes from the bus."""
-    kind, _, _, size = ENVELOPE.unpack(tag[: ENVELOPE.size].ljust(ENVELOPE.size, b"\0"))
+    kind, before, after, size = ENVELOPE.unpack(tag[: ENVELOPE.size].ljust(ENVELOPE.size, b"\0"))
     wire = tag[ENVELOPE.size :][:size]
-    if kind == _IN_ASCII and len(wire) == size > 0:
-        return ASCII, wire
+    if kind in (_IN_ASCII, _WRAPPED) and len(wire) == size > before + after:
+        return ASCII if kind == _IN_ASCII else Wrapper(before, after), wire
     raise DamagedFile("its envelope tag is damaged")
 
 

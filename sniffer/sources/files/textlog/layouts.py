@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
-from sniffer.bus.framing.context import GLITCH_BYTES
+from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
 from sniffer.sources.files.textlog.frame_checks import Rtu
 from sniffer.sources.files.textlog.labels import side_after, undirected
 from sniffer.sources.files.textlog.notations import BASE64, NOTATIONS, PACKED, Notation, Run
@@ -133,12 +133,25 @@ class Layouts:
             layout.covered = self._covered(pieces, size, group[0][1].notation)
             if rank and layout.covered < size / 3:
                 continue  # leaving numbers out takes more than a chance match
+            if best and not self._starts_a_frame(pieces):
+                continue  # the numbers are part of a longer header, such as a dongle's
             if layout.covered and (best is None or self._is_better(layout, size, best, best_size, group)):
                 best, best_size = layout, size
                 best.is_weak = layout.covered < size / 5 and not layout.is_single
                 if layout.covered >= 0.99 * size and len(pieces) >= min(len(group), 8):
                     break
         return best
+
+    def _starts_a_frame(self, pieces: list[bytes]) -> bool:
+        """Does any, but for stray bytes?"""
+        data = b"".join(pieces)
+        starts = {
+            start - strays
+            for start, _ in self.check.frames(data)
+            for strays in range(MAX_STRAYS + 1)
+            if GLITCH_BYTES.issuperset(data[start - strays : start])
+        }
+        return not starts.isdisjoint(accumulate(map(len, pieces), initial=0)) or any(map(self.check.is_frame, pieces))
 
     def _is_better(self, layout: Layout, size: int, best: Layout, best_size: int, group: Group) -> bool:
         if layout.covered * best_size <= best.covered * size:
@@ -153,6 +166,8 @@ class Layouts:
             for each in group[:64]
             if (less := layout.bytes_of(*each)) and (more := best.bytes_of(*each)) != less
         ]
+        if len(set(left_out)) == 1 and len(left_out[0]) > 1 and not left_out[0].hex().isdigit() and not layout.trailing:
+            return False  # a mark that never changes is no count
         is_glitch = GLITCH_BYTES.issuperset(b"".join(left_out))
         if layout.covered > 1.1 * best.covered:  # a frame and a 00 after it count as a longer frame
             return not (is_glitch and left_out)
