@@ -8,7 +8,7 @@ from dissectors.modbus.crc import with_crc
 from sniffer.model.events import LOGGED_TIMEOUT
 from sniffer.model.line import Line
 from sniffer.sources.files.textlog.frame_checks import RTU, TCP, Rtu
-from sniffer.sources.files.textlog.known_logs import KNOWN_LOGS, KnownLog, Message, Shows
+from sniffer.sources.files.textlog.known_logs import ALWAYS, KNOWN_LOGS, KnownLog, Message, Shows
 from sniffer.sources.files.textlog.labels import RX, TX
 from sniffer.sources.files.textlog.picked import Picked
 from sniffer.sources.files.textlog.rows import Row
@@ -28,7 +28,11 @@ class KnownLines:
         self.has_bytes = bool(shown)
         is_tcp = sum(TCP.is_frame(data) for _, data in shown) > 0 == sum(RTU.is_frame(data) for _, data in shown)
         self.check: Rtu = TCP if is_tcp else RTU
-        self._ranks = {message.side: message.rank for message, _ in sorted(shown, key=lambda each: -each[0].rank)}
+        self._ranks = {
+            message.side: message.rank
+            for message, _ in sorted(shown, key=lambda each: -each[0].rank)
+            if message.rank != ALWAYS
+        }
         # At some levels a program logs what it sends, and little or nothing of what it gets.
         self._hides_replies = self._ranks.get(TX, 0) > 0 and not any(
             message.side == RX and message.shows is not Shows.FIRST_BYTE for message, _ in shown
@@ -115,7 +119,7 @@ class KnownLines:
         if "bytes" not in found.re.groupindex:
             yield from [blank._replace(complaint=message.complaint)] * bool(message.complaint)
             return
-        if side is None or message.rank > self._ranks.setdefault(side, message.rank):
+        if side is None or (message.rank != ALWAYS and message.rank > self._ranks.setdefault(side, message.rank)):
             return
         if found["rest"] is not None and not self.check.is_frame(data):
             yield blank._replace(spoilt=row)

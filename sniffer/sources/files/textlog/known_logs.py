@@ -24,6 +24,9 @@ class Shows(Enum):
     HEADING = auto()  # it says whose the bytes below are
 
 
+ALWAYS = -1  # the rank of a message whose bytes no other has
+
+
 class Message(NamedTuple):
     pattern: re.Pattern[str]  # its group "bytes" has them in hex, and "rest" is set if they end in an odd way
     shows: Shows | None = None
@@ -90,9 +93,15 @@ KNOWN_LOGS = (
         (
             _says(r"(?:getting (?:raw )?frame|current frame(?: in buffer)? ?:?) - .*|frame - \[.*", Shows.COPY),
             _says(r"(?:short frame|extra|next packet|receive local echo): [^>]*|getting response: .*", Shows.COPY),
+            _says(r"decoded? pdu .*", Shows.COPY),
             _says(r"(?:repeating\.\.\.\.|(?<=[\]\d>:] )none|(?<=:)none|^none)$", Shows.SAME_AGAIN),
             _bytes(
-                r"(?:cleanup recv buffer before send:|available data in recv buffer) ", _MARKED, _END, Shows.FRAME, RX
+                r"(?:cleanup recv buffer before send:|available data in recv buffer) ",
+                _MARKED,
+                _END,
+                Shows.FRAME,
+                RX,
+                rank=ALWAYS,
             ),
             _bytes(r"\bsend: (?=0x)", _MARKED, _END, Shows.FRAME, TX),
             _bytes(r"\bsend: \[.*\]- (?:b')?", "(?:[0-9a-f]{2})++", _END, Shows.FRAME, TX, rank=1),

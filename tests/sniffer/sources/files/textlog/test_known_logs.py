@@ -177,6 +177,12 @@ def test_frames_under_an_error_of_pymodbus_may_share_a_line():
     assert log_bytes(f">>>>> send: {send} >>>>> recv: {recv} extra data: >>>>> send: {send}") == ASK + REPLY + ASK
 
 
+def test_pymodbus_gives_what_it_clears_and_what_it_reads_but_not_its_values():
+    reply = " ".join(map(hex, REPLY))
+    values = f"decoded PDU function_code(3 sub -1) -> Response(registers={list(ASK)})"
+    assert log_bytes(f"Cleanup recv buffer before send: {reply}\nProcessing: {reply}\n{values}\n") == 2 * REPLY
+
+
 def test_evcc_is_not_blamed_for_another_devices_timeout():
     sent, got = (f"[sdm] TRACE modbus: {word} {data.hex(' ')}\n" for word, data in (("send", ASK), ("recv", REPLY)))
     error = "[site] ERROR pv 1 power: read failed: read tcp: i/o timeout\n"
