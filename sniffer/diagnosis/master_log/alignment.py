@@ -30,7 +30,8 @@ def lined_up(wire: Sequence[Exchange], log: Sequence[Exchange], *, by_requests: 
     anchors = _agreeing(_unique(*outcomes))
     if by_requests:
         anchors = _without_slips(anchors or _agreeing(_read_later(wire, log))[:1], wire, log)
-    if not (anchors := anchors or _by_votes(*outcomes) or _by_votes(ours, theirs)):
+    shares_replies = any(reply for _, reply in set(outcomes[0]) & set(outcomes[1]))
+    if not (anchors := anchors or (_by_votes(*outcomes) if shares_replies else _by_votes(ours, theirs))):
         return []
     i, j = anchors[0]
     before = _walk(ours[:i][::-1], theirs[:j][::-1])

@@ -65,7 +65,7 @@ class Comparison:
                 return False, f"they have no {'request' if self.is_by_requests else 'reply'} in common"
             return None, "they do not both have intact requests, or intact replies"
         logged = len(self.pairs) - counts[Fate.ONLY_ON_WIRE]
-        if 2 * (matched := logged - counts[Fate.ONLY_IN_LOG]) < logged and 2 * self.shared_replies < matched:
+        if 2 * (matched := logged - counts[Fate.ONLY_IN_LOG]) < logged and self.shared_replies < _ENOUGH_REPLIES:
             return False, f"only {matched} of the log's {logged} requests are on the wire"
         received = b"".join(pair.log.data for pair in self.pairs if pair.wire.first)
         got = [reply for _, reply in replies_in(received)]

@@ -115,6 +115,12 @@ def test_an_echo_in_the_masters_adapter(has_requests):
     assert faults(tap(polls()), logged) == [("echo", None, "master-adapter")]
 
 
+def test_an_echo_that_leaves_no_reply_whole():
+    logged = [(request, (request + reply)[: len(reply)]) for request, reply in polls()]
+    figures = both(tap(polls())[:-1], logged).figures()
+    assert (figures["master_log"]["compared"], figures["findings"][0]["code"]) == (60, "echo")
+
+
 def test_an_echo_that_the_master_reads_a_few_bytes_at_a_time():
     stream = b"".join(request + reply for request, reply in polls())
     logged = [(request, stream[5 * at : 5 * at + 5]) for at, (request, _) in enumerate(polls())]
