@@ -23,13 +23,14 @@ def demo(**given: Any) -> None:
 
 
 @click.command()
-@click.argument("port")
+@click.argument("addresses", metavar="PORT [PORT]", nargs=-1, required=True)
 @options.capturing
 @click.option("--no-libusb", is_flag=True, help="Read an FTDI adapter as an ordinary serial port.")
-def listen(port: str, no_libusb: bool, **given: Any) -> None:
+def listen(addresses: tuple[str, ...], no_libusb: bool, **given: Any) -> None:
     """Watch a live bus.
 
     PORT is /dev/ttyUSB0, COM3, or tcp://HOST:PORT for a transparent serial server.
+    A four-wire bus (RS422 too) takes two, one on each pair, in either order.
 
     Start rtusniff first and connect A and B after. It never writes to the port, but as a port opens the system can
     pulse RTS, and Linux can echo a few bytes onto the bus; rtusniff reports such an echo. Neither happens to an
@@ -37,25 +38,17 @@ def listen(port: str, no_libusb: bool, **given: Any) -> None:
     """
     from sniffer.sources.live.messages import Request
     from sniffer.sources.live.source import LiveSource
-    from sniffer.sources.live.tcp import parse_address
 
     chosen = Options(**given)
     is_auto = chosen.baud == options.AUTO
-    if "://" in port:
-        try:
-            parse_address(port)
-        except ValueError as error:
-            raise click.UsageError(str(error)) from None
-        if is_auto:
-            raise click.UsageError("--baud auto needs a serial port; give the rate that the server is set to")
-    request = Request(
-        port, None if is_auto else chosen.given.line.baud, chosen.line_format, chosen.duration, not no_libusb
-    )
+    _check_ports(addresses, is_auto)
+    baud = None if is_auto else chosen.given.line.baud
+    request = Request(addresses[0], baud, chosen.line_format, chosen.duration, not no_libusb, *addresses[1:])
     source: LiveSource | None = None
 
     def open_port(say: Say) -> Source:
         nonlocal source
-        return (source := LiveSource(request, say))
+        return (source := LiveSource(request, say, chosen.strict_gap))
 
     try:
         # The source keeps the duration by a timer, as the times in its events follow the wall clock's steps.
@@ -63,6 +56,26 @@ def listen(port: str, no_libusb: bool, **given: Any) -> None:
     finally:
         if source and source.echo_warning:
             console.say(source.echo_warning)
+
+
+def _check_ports(addresses: tuple[str, ...], is_auto: bool) -> None:
+    from sniffer.sources.live.adapter import device_of
+    from sniffer.sources.live.tcp import parse_address
+
+    if len(addresses) > 2:
+        raise click.UsageError(
+            f"listen takes one port, or two for a four-wire bus, and not {len(addresses)}; run it once for each bus"
+        )
+    try:
+        distinct = {parse_address(address) if "://" in address else device_of(address) for address in addresses}
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    if len(distinct) < len(addresses):
+        raise click.UsageError(
+            f"{' and '.join(addresses)} are the same port; a four-wire bus needs an adapter on each pair"
+        )
+    if is_auto and any("://" in address for address in addresses):
+        raise click.UsageError("--baud auto needs a serial port; give the rate that the server is set to")
 
 
 @click.command()

@@ -52,6 +52,9 @@ class Options:
     since: Moment | None = None
     until: Moment | None = None
 
+    def strict_gap(self, line: Line) -> int | None:
+        return self.gap or (line.frame_gap if self.strict else None)
+
     def stretch(self) -> Stretch:
         since, until = self.since, self.until
         if since and until and since[1:] == until[1:]:  # of one kind; others can be compared only in a capture

@@ -95,8 +95,7 @@ def _new_session(source: Source, devices: Devices, options: Options, say: Say, s
     devices.assign_saved(source.devices)
     if source.is_live:
         _ = devices.library.profiles  # now, so that loading them does not hold up a frame later
-    gap = options.gap or (source.line.frame_gap if options.strict else None)
-    pipeline = Pipeline(source.line, devices=devices, strict_gap=gap)
+    pipeline = Pipeline(source.line, devices=devices, strict_gap=options.strict_gap(source.line))
     selection = Selection(options.filter) if options.filter else None
     return Session(source, pipeline, selection=selection, stretch=stretch, count=options.count, say=say)
 

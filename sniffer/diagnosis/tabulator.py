@@ -15,7 +15,7 @@ from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
 from sniffer.bus.pairing.modbus_tcp import MOST_WAITING
 from sniffer.diagnosis.columns import since
 from sniffer.diagnosis.table import Damage, Damaged, ExtraReply, Outcome, Rare, Row, Table
-from sniffer.model.events import LOGGED_ERRORS, RECEIVED, SENT, Bus, Gap
+from sniffer.model.events import LOGGED_ERRORS, ONE_PAIR, RECEIVED, SENT, Bus, Gap
 from sniffer.model.line import MILLISECOND
 from sniffer.model.records import Frame, NoResponse, Record, bus_of
 
@@ -170,6 +170,9 @@ class _Follower:
         if self._before_gap:
             rare.resumed.append((self._before_gap, frame))
             self._before_gap = None
+        if ONE_PAIR in frame.notes:  # half of a conversation is no evidence
+            rare.unframed += [] if frame.is_intact else [frame]
+            return
         if kind is REQUEST:
             self._add_request(frame)
         elif kind is RESPONSE:

@@ -13,6 +13,7 @@ stamped   for bytes from a log or a network, whose times measure no silence
 wrapped   the same, where a dongle puts its own header and trailer around each frame
 exact     finds that a source's times are a logic analyzer's, and then the silences that break the standard
 pauses    tells a sender's pause inside a frame from a receiver's delay, where the times are a host's
+two_pairs a framer for each pair of a four-wire bus, and their cuts merged
 strict    the alternative: silence alone
 pace      finds the baud rate of a file that does not state it
 """

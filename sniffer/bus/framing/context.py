@@ -29,6 +29,7 @@ class Context:
         self.asked = b""  # the request that may be waiting
         self.reply_start = b""  # and how its reply would begin
         self.in_step = True  # the uncut bytes follow a frame, or the start of the input
+        self.expects_replies = False  # the bytes are from the units' pair of a four-wire bus
         self._headers: set[bytes] = set()  # of requests up to the quantity, of replies up to the byte count
         self._bytes_since_frame = 0
         self._frames = 0

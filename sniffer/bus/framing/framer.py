@@ -66,6 +66,10 @@ class Framer:
         self._window.finished = False
         return cuts
 
+    def expect_replies(self) -> None:
+        """From now on, bytes that pass both ways are a reply, even before its request is known."""
+        self._context.expects_replies = True
+
     def saw_frames(self, frames: Iterable[bytes]) -> None:
         """Learn from frames that needed no cutting. They follow all that was fed and flushed."""
         for frame in frames:

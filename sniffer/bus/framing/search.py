@@ -166,7 +166,8 @@ class Search:
         frame = data[at:end]
         if not is_request_shape(frame[1], shape):
             # A capture may begin with a reply; later, one that nobody asked for is rare.
-            return False, self._is_reply(at, end), shape.sound(frame), False, not context.units, True
+            is_expected = context.expects_replies or self._is_reply(at, end)
+            return False, is_expected, shape.sound(frame), False, not context.units, True
         following = data[end : end + MAX_STRAYS + _SHORTEST_HEADER].lstrip(b"\0")
         is_answered = following.startswith(reply_start(frame)[:_SHORTEST_HEADER])
         # A reply may also be the request's own bytes and a 00. Only a master waits before it repeats itself.

@@ -33,7 +33,7 @@ from sniffer.bus.pairing.habits import Habits
 from sniffer.bus.pairing.hindsight import learn
 from sniffer.bus.pairing.mending import Mender
 from sniffer.bus.pairing.sides import is_from_other_side
-from sniffer.model.events import ONLY_BUS, Bus, Cut, Gap
+from sniffer.model.events import ONE_PAIR, ONLY_BUS, Bus, Cut, Gap
 from sniffer.model.line import SECOND, Line
 from sniffer.model.records import Frame, NoResponse, Record
 
@@ -47,6 +47,7 @@ NOTE_CODES = frozenset(
     {"late-reply", "second-reply", "reply-mismatch", "other-unit", "broadcast-answered", *DIALECT_CODES}
     | {
         "other-master",
+        ONE_PAIR.code,
         "malformed",
         "slow-reply",
         "invalid-request",
@@ -103,6 +104,8 @@ class Pairer:
                 talk.began_mid_frame = not frame.is_intact
             if kind is not NOISE:
                 talk.previous = frame
+            if notes and ONE_PAIR in notes:
+                talk.forget()
             out.append(frame)
         self.count += len(cuts)
 

@@ -15,7 +15,8 @@ from sniffer.model.plural import plural
 _LEAST = 3
 _SHORTEST_TIMEOUT = 60 * MILLISECOND
 _ADVICE = (
-    "The tap is on one pair of a four-wire bus, or the log has one direction only. Capture both. "
+    "The tap is on one pair of a four-wire bus, or the log has one direction only. Capture both: put an adapter "
+    "on each pair and run rtusniff listen PORT PORT. If you did, check the leads of the one that heard nothing. "
     "Until then, nothing here shows whether the units answer."
 )
 

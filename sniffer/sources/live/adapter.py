@@ -98,11 +98,12 @@ def _usb_ports() -> list[_UsbPort]:
 
 
 def _named(name: str, listed: list[_UsbPort]) -> _UsbPort | None:
-    device = _device(name)
-    return next((port for port in listed if _device(port.name) == device), None)
+    device = device_of(name)
+    return next((port for port in listed if device_of(port.name) == device), None)
 
 
-def _device(name: str) -> str:
+def device_of(name: str) -> str:
+    """The same for all names of a port."""
     if sys.platform == "win32":
         return name.upper().removeprefix("\\\\.\\")
     return os.path.realpath(name).replace("/dev/tty.", "/dev/cu.")  # macOS has both names, and lists the second

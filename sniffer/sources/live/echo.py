@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 _LONGEST_HOLD_US = 500_000  # the kernel then kills a spinner, whatever has become of this process
+_HOLDING = threading.Lock()  # a second hold would take the first one's priorities for those to go back to
 _SPIN = "read go && while :; do :; done"
 
 if sys.platform != "win32":
@@ -49,7 +50,7 @@ if sys.platform != "win32":
 @contextmanager
 def workers_held() -> Iterator[None]:
     """Keeps ordinary threads off every processor for a moment. Does nothing without the right to real-time priority."""
-    with ExitStack() as undo:
+    with _HOLDING, ExitStack() as undo:
         if sys.platform == "linux":
             import resource
 

@@ -18,6 +18,11 @@ class Request(NamedTuple):
     line_format: str | None = None
     duration: int | None = None  # in nanoseconds. It limits the search for the baud rate, and then the capture
     may_use_libusb: bool = True
+    other_address: str | None = None  # on the other pair of a four-wire bus
+
+    @property
+    def addresses(self) -> list[str]:
+        return [self.address] if self.other_address is None else [self.address, self.other_address]
 
 
 class Message(IntEnum):
@@ -26,7 +31,7 @@ class Message(IntEnum):
     DATA = 3  # the payload holds `Reads`
     IDLE = 4  # nothing has arrived up to this time
     LOST = 5  # the port went away at this time; the payload says how
-    BACK = 6  # the payload is the name that it has now
+    BACK = 6  # the payload is the name that it has now, if it was opened again
     DROPPED = 7  # the main process fell behind; the payload counts the bytes
     PROGRESS = 8  # text for the user
     ERRORS = 9  # the driver's new error counts, as JSON
@@ -40,13 +45,14 @@ class Received(NamedTuple):
     time: int
     wall_offset: int  # when it was sent
     payload: bytes
+    side: int = 0  # which of the request's addresses it is about
 
 
-_HEADER = struct.Struct("<BqqI")  # the fields above, with the payload's size
+_HEADER = struct.Struct("<BqqIB")  # the fields above, with the payload's size
 
 
-def encode(message: Message, time: int, wall_offset: int, payload: bytes = b"") -> bytes:
-    return _HEADER.pack(message, time, wall_offset, len(payload)) + payload
+def encode(message: Message, time: int, wall_offset: int, payload: bytes = b"", side: int = 0) -> bytes:
+    return _HEADER.pack(message, time, wall_offset, len(payload), side) + payload
 
 
 def decode(data: bytes) -> tuple[list[Received], bytes]:
@@ -54,11 +60,11 @@ def decode(data: bytes) -> tuple[list[Received], bytes]:
     messages = []
     at = 0
     while at + _HEADER.size <= len(data):
-        message, time, wall_offset, size = _HEADER.unpack_from(data, at)
+        message, time, wall_offset, size, side = _HEADER.unpack_from(data, at)
         end = at + _HEADER.size + size
         if end > len(data):
             break
-        messages.append(Received(message, time, wall_offset, data[end - size : end]))
+        messages.append(Received(message, time, wall_offset, data[end - size : end], side))
         at = end
     return messages, data[at:]
 

@@ -8,6 +8,8 @@ from sniffer.sources.live.messages import Message, Reads, encode, encode_reads
 # At 115200 baud behind a 1 ms adapter, this lasts through a stall of the main process of half an hour.
 MAX_BACKLOG = 64 * 2**20
 _PULSE_S = 0.25
+# Each comes at most once for an open. Of two ports, it must be known which are there.
+_NEVER_DROPPED = (Message.ECHOED, Message.LOST, Message.BACK)
 
 
 class Outbox:
@@ -21,17 +23,17 @@ class Outbox:
         self._dropped_at: int | None = None
         self._is_closed = False
 
-    def put(self, message: Message, when: int, text: str = "") -> None:
+    def put(self, message: Message, when: int, text: str = "", side: int = 0) -> None:
         with self._changed:
-            if len(self._waiting) < self._limit or message == Message.ECHOED:
-                self._append(message, when, text.encode(errors="replace"))
-            elif message in (Message.LOST, Message.STALLED):  # still a gap, though its cause is dropped
+            if len(self._waiting) < self._limit or message in _NEVER_DROPPED:
+                self._append(message, when, text.encode(errors="replace"), side)
+            elif message == Message.STALLED:  # still a gap, though its cause is dropped
                 self._drop(when, 0)
 
-    def put_reads(self, reads: Reads) -> None:
+    def put_reads(self, reads: Reads, side: int = 0) -> None:
         with self._changed:
             if len(self._waiting) < self._limit:
-                self._append(Message.DATA, reads[-1][0], encode_reads(reads))
+                self._append(Message.DATA, reads[-1][0], encode_reads(reads), side)
             else:
                 self._drop(reads[0][0], sum(len(data) for _, data in reads))
 
@@ -50,8 +52,8 @@ class Outbox:
             self._is_closed = True
             self._changed.notify()
 
-    def _append(self, message: Message, when: int, payload: bytes) -> None:
-        self._waiting += encode(message, when, wall_offset(), payload)
+    def _append(self, message: Message, when: int, payload: bytes, side: int = 0) -> None:
+        self._waiting += encode(message, when, wall_offset(), payload, side)
         self._changed.notify()
 
     def _drop(self, when: int, size: int) -> None:

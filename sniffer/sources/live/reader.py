@@ -11,6 +11,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import closing, suppress
+from functools import partial
 from typing import Protocol
 
 from sniffer.model.errors import SnifferError
@@ -36,9 +37,6 @@ _BATCH_PERIOD, _FAST_BATCH_PERIOD = 10 * MILLISECOND, 50 * MILLISECOND
 _FAST_BAUD = 57600
 # Idle reports decide held bytes. Once the intact ones are decided, few are needed.
 _ATTENTIVE_FOR = 100 * MILLISECOND
-_SLOW_IDLE_PERIOD = 100 * MILLISECOND
-# A link in doubt counts as silent for long enough to decide damaged bytes, but not to blame a unit.
-_TRUSTED_SILENCE = 2 * SECOND
 _LONGEST_STALL = 3 * SECOND
 
 
@@ -56,8 +54,13 @@ class Port(Protocol):
 
 
 class Reader:
-    def __init__(self, request: Request, outbox: Outbox, stop: threading.Event) -> None:
-        self._request, self._outbox, self._stop = request, outbox, stop
+    _IDLE_PERIOD = 100 * MILLISECOND
+    # A link in doubt counts as silent for long enough to decide damaged bytes, but not to blame a unit.
+    _TRUSTED_SILENCE = 2 * SECOND
+
+    def __init__(self, request: Request, outbox: Outbox, stop: threading.Event, side: int = 0) -> None:
+        self._request, self._stop = request, stop
+        self._put, self._put_reads = partial(outbox.put, side=side), partial(outbox.put_reads, side=side)
         self._line = Given(request.baud, request.line_format).line
         self._adapter: Adapter | None = None
         self._uses_libusb = False
@@ -67,7 +70,7 @@ class Reader:
         try:
             port: Port | None = self._start()
         except SnifferError as error:
-            self._outbox.put(Message.FAILED, counter(), str(error))
+            self._put(Message.FAILED, counter(), str(error))
             return
         while port:
             with closing(port):
@@ -75,23 +78,21 @@ class Reader:
             port = self._reopen()
 
     def _start(self) -> Port:
-        address = self._request.address
-        heard: Reads = []
-        port: Port
-        if "://" in address:
-            port = TcpPort(address, POLL_S)
-        else:
-            if ports.is_absent(address) and ftdi.restore_abandoned():
-                time.sleep(1)  # for udev to give it its links and permissions
-            self._adapter = Adapter(address)
-            port = self._first_open(address)
-            if self._request.baud is None:
-                heard = self._find_line(port)
-        self._outbox.put(Message.READY, began := heard[0][0] if heard else counter(), str(self._line))
+        port = self._connect()
+        heard = [] if self._request.baud or isinstance(port, TcpPort) else self._find_line(port)
+        self._put(Message.READY, began := heard[0][0] if heard else counter(), str(self._line))
         self._mark_echo(port, began)
-        if heard:
-            self._outbox.put_reads(heard)
+        self._hand_over(heard)
         return port
+
+    def _connect(self) -> SerialPort | ftdi.FtdiPort | TcpPort:
+        address = self._request.address
+        if "://" in address:
+            return TcpPort(address, POLL_S)
+        if ports.is_absent(address) and ftdi.restore_abandoned():
+            time.sleep(1)  # for udev to give it its links and permissions
+        self._adapter = Adapter(address)
+        return self._first_open(address)
 
     def _first_open(self, name: str) -> SerialPort | ftdi.FtdiPort:
         if self._request.may_use_libusb and (interface := ftdi.interface_of(name)):
@@ -123,10 +124,10 @@ class Reader:
 
     def _mark_echo(self, port: Port, when: int) -> None:
         if isinstance(port, SerialPort) and port.echoed != 0:
-            self._outbox.put(Message.ECHOED, when, json.dumps(port.echoed))
+            self._put(Message.ECHOED, when, json.dumps(port.echoed))
 
     def _say(self, text: str) -> None:
-        self._outbox.put(Message.PROGRESS, counter(), text)
+        self._put(Message.PROGRESS, counter(), text)
 
     def _find_line(self, port: SerialPort | ftdi.FtdiPort) -> Reads:
         from sniffer.sources.live.autobaud import Search
@@ -142,7 +143,7 @@ class Reader:
         return [(chunk.time or 0, chunk.data) for chunk in found.chunks]
 
     def _read_until_lost_or_stopped(self, port: Port) -> None:
-        outbox, is_stopped, read = self._outbox, self._stop.is_set, port.read
+        put, is_stopped, read = self._put, self._stop.is_set, port.read
         now = heard = reported = counted = counter()
         alive = now  # the link is known to have worked until then
         counts = port.error_counts()
@@ -162,7 +163,7 @@ class Reader:
             now = counter()
             if now - began > _LONGEST_STALL:
                 self._hand_over(reads)
-                outbox.put(Message.STALLED, max(heard, alive), str(now - began))
+                put(Message.STALLED, max(heard, alive), str(now - began))
                 began = heard = now
             if data:
                 reads.append((heard := now, data))
@@ -171,23 +172,23 @@ class Reader:
             self._hand_over(reads)
             if data:
                 reported = now
-            elif began - heard < _ATTENTIVE_FOR or now - reported >= _SLOW_IDLE_PERIOD:
+            elif began - heard < _ATTENTIVE_FOR or now - reported >= self._IDLE_PERIOD:
                 reported, alive = now, max(alive, began - port.doubt())
-                outbox.put(Message.IDLE, max(alive, min(began, heard + _TRUSTED_SILENCE)))
+                put(Message.IDLE, max(alive, min(began, heard + self._TRUSTED_SILENCE)))
             if counts is not None and (is_last or now - counted >= SECOND):
                 before, counts, counted = counts, port.error_counts(), now
                 if counts is not None and (new := counts - before):
-                    outbox.put(Message.ERRORS, now, json.dumps(new))
+                    put(Message.ERRORS, now, json.dumps(new))
 
     def _hand_over(self, reads: Reads) -> None:
         if reads:
-            self._outbox.put_reads(reads)
+            self._put_reads(reads)
             reads.clear()
 
     def _report_loss(self, when: int, error: OSError) -> None:
         if self._adapter:
             self._adapter.note_loss()
-        self._outbox.put(Message.LOST, when, error.strerror or str(error))
+        self._put(Message.LOST, when, error.strerror or str(error))
 
     def _reopen(self) -> Port | None:
         """None if it is stopped first."""
@@ -195,7 +196,7 @@ class Reader:
         if counter() - self._opened_at > self._pause + _LONGEST_PAUSE:  # it has worked well
             self._pause = _FIRST_PAUSE
         while not self._stop.wait(_REOPEN_S):
-            self._outbox.put(Message.IDLE, counter())
+            self._put(Message.IDLE, counter())
             try:
                 if port := self._open_again():
                     return port
@@ -220,7 +221,7 @@ class Reader:
             name = ports.real_name(found) if found == self._request.address else found
             port = self._open(found)
             self._adapter.note_return()
-        self._outbox.put(Message.BACK, counter(), name)
+        self._put(Message.BACK, counter(), name)
         self._mark_echo(port, counter())
         return port
 
@@ -230,14 +231,29 @@ def main() -> None:
     ignore_stop_signals()
     outbox, stop, is_done = Outbox(), threading.Event(), threading.Event()
 
-    def read() -> None:
+    if request.other_address is None:
+        readers = [Reader(request, outbox, stop)]
+    else:
+        from sniffer.sources.live.pair_readers import readers_for
+
+        readers = readers_for(request, outbox, stop)
+
+    def read(reader: Reader) -> None:
         try:
-            Reader(request, outbox, stop).run()
+            reader.run()
         except Exception as error:
             print(f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
         finally:
-            is_done.set()
-            outbox.close()
+            stop.set()
+
+    def read_all() -> None:
+        threads = [threading.Thread(target=read, args=[reader], daemon=True) for reader in readers]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        is_done.set()
+        outbox.close()
 
     def stop_at_end_of_input() -> None:
         with suppress(OSError):
@@ -246,7 +262,7 @@ def main() -> None:
         is_done.wait(_GRACE_S)
         outbox.close()
 
-    for task in (stop_at_end_of_input, read):
+    for task in (stop_at_end_of_input, read_all):
         threading.Thread(target=task, daemon=True).start()
     try:
         while data := outbox.take():

@@ -7,9 +7,11 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Mapping
 from itertools import chain
 
+from sniffer.bus.framing.two_pairs import TwoPairs
 from sniffer.model.errors import SnifferError
 from sniffer.model.events import Batch
 from sniffer.model.line import SECOND, Line
+from sniffer.sources.live.four_wire import FourWireTranslator
 from sniffer.sources.live.messages import Message, Received, Request, decode, echo_text
 from sniffer.sources.live.translator import Translator
 from sniffer.sources.processes import command_for
@@ -21,8 +23,11 @@ class LiveSource:
     is_live = True
     progress = None
 
-    def __init__(self, request: Request, say: Callable[[str], None]) -> None:
-        self.name = request.address
+    def __init__(
+        self, request: Request, say: Callable[[str], None], strict_gap: Callable[[Line], int | None] = lambda line: None
+    ) -> None:
+        """Two ports are framed here, so that needs `strict_gap`."""
+        self.name = " and ".join(request.addresses)
         self.line = Line()  # until the reader says
         self.devices: Mapping[int, str] = {}
         self._say = say
@@ -44,7 +49,13 @@ class LiveSource:
         except BaseException:
             self.close()
             raise
-        self._translator = Translator(self.name, ready, say)
+        self._translator = (
+            Translator(self.name, ready, say)
+            if request.other_address is None
+            else FourWireTranslator(
+                self.name, ready, say, request.addresses, TwoPairs(self.line, strict_gap(self.line))
+            )
+        )
         self.driver_errors: Mapping[str, int] = self._translator.errors
         if request.duration is not None:
             self._timer.start()
@@ -61,6 +72,7 @@ class LiveSource:
     def batches(self) -> Generator[Batch, None, None]:
         for batch in self._batches:
             yield list(self._translator.events(batch))
+        yield list(self._translator.rest())
         if not self._is_stopped:
             raise self._crash()
 
@@ -85,7 +97,7 @@ class LiveSource:
     def _wait_until_open(self) -> tuple[Received, Iterator[list[Received]]]:
         batches = self._receive()
         for batch in batches:
-            for position, (message, _, _, payload) in enumerate(batch):
+            for position, (message, _, _, payload, _) in enumerate(batch):
                 if message == Message.READY:
                     baud, line_format = payload.decode().split()
                     self.line = Line(int(baud), line_format)

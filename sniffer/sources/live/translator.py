@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from sniffer.model.events import Chunk, Event, Gap, Idle, Marker
 from sniffer.model.line import SECOND
@@ -19,10 +19,11 @@ class Translator:
         self._clock, self._transactions = Clock(ready.wall_offset), TransactionWatch()
         self._now = ready.time  # the stamp up to which the port has been watched
         self._far_off_since: int | None = None
-        self._lost_at: int | None = None
+        self._ports: Sequence[str] = [name]
+        self._lost_at: dict[int, int] = {}  # by side
 
     def events(self, batch: list[Received]) -> Iterator[Event]:
-        for message, stamp, wall_offset, payload in batch:
+        for message, stamp, wall_offset, payload, side in batch:
             self._clock.steer(wall_offset)
             if not self._clock.is_far_off:
                 self._far_off_since = None
@@ -32,8 +33,12 @@ class Translator:
                 self._now = max(self._now, stamp)
                 yield from self._step_if_due()
             elif message != Message.PULSE:
-                yield from self._news(message, stamp, payload.decode())
+                yield from self._news(message, stamp, payload.decode(), side)
         yield Idle(self._clock.time_of(self._now))
+
+    def rest(self) -> Iterator[Event]:
+        """What is still held when the messages end."""
+        yield from ()
 
     def _chunks(self, reads: Reads) -> Iterator[Event]:
         time_of = self._clock.time_of
@@ -57,19 +62,20 @@ class Translator:
             self._transactions.forget()
             yield Gap(time, reason, 0)
 
-    def _news(self, message: int, stamp: int, text: str) -> Iterator[Event]:
+    def _news(self, message: int, stamp: int, text: str, side: int) -> Iterator[Event]:
+        port = self._ports[side]
         if message == Message.READY:
             self._say(f"listening on {self._name} at {text}")
             yield Idle(self._clock.time_of(stamp))
         elif message == Message.LOST:
-            self._lost_at = stamp
-            self._say(f"lost {self._name}: {text}; waiting for it to come back")
-            yield self._gap(stamp, f"lost {self._name}: {text}")
+            self._lost_at[side] = stamp
+            self._say(f"lost {port}: {text}; waiting for it to come back")
+            yield self._gap(stamp, f"lost {port}: {text}")
         elif message == Message.BACK:
-            name = "" if text == self._name else f" as {text}"
-            span = "" if self._lost_at is None else f" after {elapsed_text(stamp - self._lost_at)}"
-            self._lost_at, self._now = None, stamp
-            self._say(remark := f"{self._name} is back{name}{span}")
+            name = "" if text in ("", port) else f" as {text}"
+            span = f" after {elapsed_text(stamp - self._lost_at.pop(side))}" if side in self._lost_at else ""
+            self._now = stamp
+            self._say(remark := f"{port} is back{name}{span}")
             # The gap was saved when it began, so its end is a record of its own.
             yield Marker(self._clock.time_of(stamp), remark, 0)
         elif message == Message.ECHOED:

@@ -132,4 +132,4 @@ def test_a_loss_while_the_backlog_is_full_is_still_a_gap():
     outbox = Outbox(limit=1)
     outbox.put_reads([(1, b"x")])
     outbox.put(Message.LOST, 2, "unplugged")
-    assert messages.decode(bytes(outbox.take()))[0][-1][:2] == (Message.DROPPED, 2)
+    assert messages.decode(bytes(outbox.take()))[0][-1][:2] == (Message.LOST, 2)
