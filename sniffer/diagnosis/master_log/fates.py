@@ -158,6 +158,12 @@ def _doubt_beside_damage(pairs: Sequence[Pair]) -> None:
     for before, pair in pairwise(pairs):
         if pair.fate is Fate.STRAY and before.fate in (Fate.DAMAGED, Fate.ONLY_IN_LOG, Fate.UNKNOWN):
             pair.fate = Fate.DAMAGED  # the rest of a collision
+        # With no requests in the log, its word of a timeout may be about the exchange before.
+        is_after_failure = not before.wire.reply or before.wire.data != before.wire.reply.data
+        is_own = before.fate in (Fate.RECEIVED, Fate.LATE) and not is_after_failure
+        is_own = is_own and (pair.latency or 0) > _SHORTEST_TIMEOUT
+        if pair.fate is Fate.LATE and pair.log.gave_up_at == 0 and not pair.log.request and not is_own:
+            pair.fate = Fate.RECEIVED
         # On the wire, a write that is sent twice looks like one that is answered.
         is_copy = before.fate is Fate.UNSEEN and before.wire.data == before.request
         if is_copy and (pair.request == before.request or not pair.log.request or not expects_reply(before.request)):

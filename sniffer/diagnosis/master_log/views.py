@@ -86,7 +86,7 @@ class LogView:
         elif is_sent:
             self.exchanges.append(Exchange(data[:MOST_BYTES]))
         elif (not last.request or len(last.data) > MOST_BYTES // 2) and _ends_in_reply(last.data):
-            self.exchanges.append(Exchange(b""))
+            self.exchanges.append(Exchange(b"", gave_up_at=0 if last.gave_up_at == len(last.data) else None))
             self.exchanges[-1].add(data)
         else:
             last.add(data)
@@ -100,7 +100,10 @@ def _by_replies(exchange: Exchange) -> list[Exchange]:
     """Each intact reply, and each run of other bytes, as an exchange of its own."""
     data = exchange.data
     edges = sorted({0, len(data), *(edge for at, reply in replies_in(data) for edge in (at, at + len(reply)))})
-    return [Exchange(b"", data[start:end], exchange.is_partial) for start, end in pairwise(edges)]
+    return [
+        Exchange(b"", data[start:end], exchange.is_partial, 0 if exchange.gave_up_at == start else None)
+        for start, end in pairwise(edges)
+    ]
 
 
 def _pieces(batches: Iterator[Batch], line: Line) -> Iterator[Gap | Marker | tuple[bool, bytes]]:

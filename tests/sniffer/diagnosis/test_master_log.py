@@ -109,6 +109,13 @@ def test_a_late_reply_that_falls_into_idle_time(change):
     assert faults(tap(polls(), slow=2), changed(polls(), change)) == [("late-reply", 2, "unit")]
 
 
+def test_a_timeout_in_a_log_without_requests_is_laid_on_the_right_unit():
+    late, dead = changed(polls(), lambda reply: [TIMEOUT, reply]), changed(polls(), lambda reply: [TIMEOUT])
+    assert faults(tap(polls(), slow=2), [(b"", *got) for _, *got in late]) == [("late-reply", 2, "unit")]
+    tapped = tap(changed(polls(), lambda reply: [b""]), slow=3)
+    assert faults(tapped, [(b"", *got) for _, *got in dead]) == [("silent-unit", 2, "unit-or-line")]
+
+
 @pytest.mark.parametrize("has_requests", [True, False])
 def test_an_echo_in_the_masters_adapter(has_requests):
     logged = [(request * has_requests, request + reply) for request, reply in polls()]
