@@ -148,6 +148,7 @@ KNOWN_LOGS = (
             _bytes(r"\bdata: <buffer", _PAIRS, r">| \.\.\. ?(?P<more>\d*)", Shows.PIECE),
             *_complains(r"\btimed out\b", r"\bcrc error\b", r"data length error|unexpected data error"),
         ),
+        early=(LOGGED_BAD_CRC, LOGGED_REJECTION),
     ),
     KnownLog(
         "ESPHome",

@@ -183,6 +183,14 @@ def test_pymodbus_gives_what_it_clears_and_what_it_reads_but_not_its_values():
     assert log_bytes(f"Cleanup recv buffer before send: {reply}\nProcessing: {reply}\n{values}\n") == 2 * REPLY
 
 
+def test_error_of_node_does_not_break_the_reply_that_is_still_coming():
+    send, start, rest = (
+        f"{{ action: '{action} serial', data: <Buffer {data.hex(' ')}> }}\n"
+        for action, data in (("send", ASK), ("receive", ASK + REPLY[:4]), ("receive", REPLY[4:]))
+    )
+    assert verdict(4 * f"{send}{start}Error: CRC error\n{rest}")[0] == ("echo", None)
+
+
 def test_evcc_is_not_blamed_for_another_devices_timeout():
     sent, got = (f"[sdm] TRACE modbus: {word} {data.hex(' ')}\n" for word, data in (("send", ASK), ("recv", REPLY)))
     error = "[site] ERROR pv 1 power: read failed: read tcp: i/o timeout\n"
