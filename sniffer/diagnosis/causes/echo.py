@@ -24,6 +24,7 @@ class Echo(Cause):
                 + f", {spoilt} of them cut or distorted" * bool(spoilt)
             )
             severity = Severity.WARNING if count >= min(3, requests) and count * 20 >= requests else Severity.INFO
+            severity = Severity.ERROR if self._sends_into_replies() else severity
             frames, numbers = (
                 self.stats.echoes.examples or next(iter(distorted)).examples,
                 {"requests": requests, "echoes": count},
@@ -32,7 +33,14 @@ class Echo(Cause):
                 "echo", severity, None, text + ".", ECHO_ADVICE, frames, numbers, SHOWN if self.stats.echoes else LIKELY
             )
 
+    def _sends_into_replies(self) -> bool:
+        """The master's own log has its echo, and replies in two parts with its next request between them."""
+        echoes = self.stats.echoes.examples
+        return bool(echoes and echoes[0].side == RECEIVED and self.stats.noted("pause-in-frame"))
+
     def explains(self, own: Finding, other: Finding) -> bool:
+        if self._sends_into_replies() and other.code in (*_DAMAGE, "intermittent-unit", "idle-glitch"):
+            return True
         if own.frames[0].side == RECEIVED and 2 * own.numbers["echoes"] >= self.stats.requests:
             # The master itself gets the echo, and it takes up the room of the reply.
             is_heard = other.unit is None or bool(self.stats.units[other.unit].spoilt) or bool(self.stats.stray_values)

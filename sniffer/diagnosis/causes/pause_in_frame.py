@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dissectors.modbus.matching import REQUEST
 from sniffer.diagnosis.causes.cause import UnitCause
 from sniffer.diagnosis.finding import Finding, severity_of, share
+from sniffer.model.events import RECEIVED
 
 
 class PauseInFrame(UnitCause):
@@ -13,6 +14,8 @@ class PauseInFrame(UnitCause):
     def findings(self) -> Iterator[Finding]:
         for address, seen in self.stats.noted("pause-in-frame").items():
             total, last = self.stats.units[address].requests, seen.examples[-1]
+            if last.side == RECEIVED and self.stats.echoes:
+                continue  # the master took its echo for a bad reply, and sent again while the real one came in
             note = next(note.text for note in last.notes if note.code == "pause-in-frame")
             what = f"requests to unit {address}" if last.kind is REQUEST else f"frames of unit {address}"
             text = (

@@ -237,6 +237,7 @@ def reads_of(stream, size):
         ([(ASK, frame("01 01 00"))], "reply-mismatch"),
         ([(frame("01 03 0000 007d"), b"\x01\x03\xfa" + bytes(range(99)))], "truncated-reply"),
         ([(frame("01 03 0000 007d"), b"\x01\x03\xfa" + bytes(range(size))) for size in (40, 44)], "timeout-too-short"),
+        ([(ASK, ASK + REPLY[:3]), (ASK, REPLY[3:])] * 4, "echo"),
         ([(WRITE, b"")] * 2, "silent-unit"),
     ],
 )
