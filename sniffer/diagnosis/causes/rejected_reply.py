@@ -50,7 +50,8 @@ class RejectedReply(UnitCause):
                     f"them{detail}."
                 )
                 numbers = {"frames": count, "failed": count}
-                yield Finding(code, severity_of(count, unit.requests), address, text, advice, frames, numbers)
+                name = "reply-mismatch" if code == "register-count" else code  # as scripts know it
+                yield Finding(name, severity_of(count, unit.requests), address, text, advice, frames, numbers)
 
     def explains(self, own: Finding, other: Finding) -> bool:
         return (other.code == "malformed" and other.unit == own.unit) or super().explains(own, other)

@@ -12,7 +12,7 @@ from sniffer.diagnosis.master_log.fates import Fate
 _PLACES = {
     Place.UNIT: "late-reply duplicate-address truncated-reply padded-reply unit-line-settings deaf-after-write "
     "one-request-fails periodic-outage polled-too-soon crc-swapped other-unit reply-mismatch wide-byte-count "
-    "register-count stale-data",
+    "stale-data",
     Place.UNIT_OR_LINE: "silent-unit intermittent-unit garbled-reply",
     Place.LINE: "noisy-line idle-glitch echo multiple-masters",
     Place.ADAPTER: "truncated-request",

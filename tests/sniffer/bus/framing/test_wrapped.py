@@ -137,7 +137,7 @@ def test_dialects_give_their_values_with_a_note(asking, reply, code):
     bare, inside = heard(*[asking, 20, frame(reply), 50] * 4), logged(*wrapped(*[asking, frame(reply)] * 4))
     for events in (bare, inside):
         assert [(raws(each), codes(each)) for each in records_of(events)[1::2]] == [([7, 8], [code])] * 4
-    assert named(findings_of(bare)) == [(code, 1)]
+    assert named(findings_of(bare)) == [(code.replace("register-count", "reply-mismatch"), 1)]
     assert named(findings_of(inside)) == [(code, 1)] * (code == "reply-mismatch")
 
 
