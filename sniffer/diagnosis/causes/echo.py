@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sniffer.bus.pairing.direction import SHORTEST_TIMEOUT
 from sniffer.diagnosis.causes.cause import Cause
 from sniffer.diagnosis.finding import LIKELY, SHOWN, Finding, Severity, share
 from sniffer.model.events import RECEIVED
@@ -29,6 +30,8 @@ class Echo(Cause):
                 self.stats.echoes.examples or next(iter(distorted)).examples,
                 {"requests": requests, "echoes": count},
             )
+            if severity is Severity.INFO and all(frame.error > SHORTEST_TIMEOUT for frame in frames):
+                return  # they may be retries that a stall of the host made look immediate
             yield Finding(
                 "echo", severity, None, text + ".", ECHO_ADVICE, frames, numbers, SHOWN if self.stats.echoes else LIKELY
             )

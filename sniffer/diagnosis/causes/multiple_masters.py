@@ -80,7 +80,10 @@ class MultipleMasters(Cause):
         is_overlapping = is_colliding and 4 * self._overlong >= collisions and not self.other(LateReply).has_late_unit()
         cycle = stats.polls.cycle_time or 0
         has_own_cycle = any(abs(stats.polls.period[poll.number].median - cycle) > cycle / 5 for poll in free)
-        if interruptions and not has_own_cycle and stats.master.interrupts_itself(len(stats.polls)):
+        # One unit's bad replies can throw a single master off its stride.
+        worst = max((unit.damaged.count for unit in stats.units), default=0)
+        is_thrown = worst > max(0.8 * stats.damaged.count, 4 * interruptions)
+        if interruptions and not has_own_cycle and (is_thrown or stats.master.interrupts_itself(len(stats.polls))):
             return
         if not ((free and is_overlapping) or (is_interrupting and interruptions + collisions * bool(free) >= 3)):
             return

@@ -169,3 +169,19 @@ def test_a_start_that_the_masters_driver_held_down_is_no_wrong_setting():
 def test_a_gap_within_the_error_of_the_times_is_not_stated(receiver, is_said):
     bus = diagnosis_of(heard(*(READ, 4, REPLY, 4) * 20, receiver=receiver)).figures()["bus"]
     assert any("shortest" in fact for fact in text.bus_facts(bus)) is is_said
+
+
+@pytest.mark.parametrize(("error_ms", "codes"), [(1, ["echo"]), (100, [])])
+def test_a_lone_echo_is_reported_only_where_the_times_show_it(error_ms, codes):
+    cuts = list(exchanges((n * SECOND, True) for n in range(40)))
+    cuts.insert(41, Cut(READ, None, 20 * SECOND + 9 * MILLISECOND, 20 * SECOND + 17 * MILLISECOND))
+    assert [f.code for f in findings_of(cut._replace(error=error_ms * MILLISECOND) for cut in cuts)] == codes
+
+
+def test_a_master_that_one_units_damage_throws_is_not_two():
+    rng, third = Random(1), (frame("05 03 0000 0001"), 10, frame("05 03 02 0001"), 50)
+    cycles = [
+        (READ, 10, REPLY[:3] + rng.randbytes(6), 50, *((*GOOD_OTHER, *third) if n % 8 else (OTHER, 4)))
+        for n in range(32)
+    ]
+    assert named(diagnosed(*chain.from_iterable(cycles)))[0] == ("garbled-reply", 1)
