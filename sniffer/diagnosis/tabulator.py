@@ -10,7 +10,7 @@ from typing import cast
 
 from dissectors.modbus.crc import MAX_FRAME
 from dissectors.modbus.functions import DIALECT_CODES
-from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE, asked
+from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE, asked, is_near_copy
 from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
 from sniffer.bus.pairing.modbus_tcp import MOST_WAITING
 from sniffer.diagnosis.columns import since
@@ -234,8 +234,8 @@ class _Follower:
             if any(_is_rejected(frame, note.code) for note in frame.notes):
                 row.outcome = _REJECTED
             self._close(row)
-        elif frame.is_wrapped and (frame.request is None or frame.has_note("second-reply")):
-            sheet.rare.unpaired.append(frame)  # a dongle passes on the replies to its other clients too
+        elif self._has_unheard_request(frame):
+            sheet.rare.unpaired.append(frame)
         elif frame.request or self._comes_again(frame):
             # After a miss, a second reply shows that one of the two was late.
             is_second = frame.request is None or frame.has_note("second-reply")
@@ -243,6 +243,15 @@ class _Follower:
             sheet.rare.extra_replies.append(ExtraReply(frame, frame.asked_unit, is_late, len(sheet.rows)))
         else:
             sheet.rare.unpaired.append(frame)
+
+    def _has_unheard_request(self, frame: Frame) -> bool:
+        """Then it is no second reply. A dongle passes on the replies to its other clients too."""
+        request, before = frame.request, self._spoken
+        if request is None or not frame.has_note("second-reply"):
+            return request is None and frame.is_wrapped
+        # The unit may have heard well what the tap did not.
+        is_damaged = before is not None and before.kind is CORRUPT and before.request is None
+        return frame.is_wrapped or bool(before and is_damaged and is_near_copy(before.data[:-2], request.data[:-2]))
 
     def _comes_again(self, frame: Frame) -> bool:
         """Does it begin like a reply that has just been given? Not if damage since then may be its own request."""

@@ -19,7 +19,7 @@ _INSIDE = rb"[^:\xba\n\x8a]"
 _ANY_LINE = re.compile(
     rb"%s%s{0,%d}+%s" % (COLON, _INSIDE, LONGEST, LF)
     + rb"|%s(?:%s{0,%d}%s)?%s%s?" % (COLON, _INSIDE, LONGEST, DIGIT, DIGIT, CR)  # it has lost its end
-    + rb"|%s{2}%s{2,%d}%s%s" % (DIGIT, _INSIDE, LONGEST, CR, LF)  # or its start
+    + rb"|%s{2}[^:\xba\n\x8a\r\x8d]{2,%d}+%s%s" % (DIGIT, LONGEST, CR, LF)  # or its start
 )
 _PLAIN_LINE = re.compile(
     rb"%s(?:%s{6,%d}+%s%s|%s{12,%d}+%s?%s?)" % (COLON, DIGIT, LONGEST, CR, LF, DIGIT, LONGEST, CR, LF)

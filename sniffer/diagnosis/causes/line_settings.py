@@ -27,8 +27,19 @@ class NoFrames(Cause):
             return  # whole transactions and repeated polls do not come by chance, so the settings are right
         if stats.damage_kinds[Damage.LOST_END] and stats.requests:
             return  # nor does the right start of a reply
+        protocol: str | None
         heard = f"{stats.bytes} bytes make {'only ' + str(stats.intact) if stats.intact else 'no'} Modbus RTU frames"
-        if protocol := foreign.recognize([frame.wire for frame in self._sample]):
+        if 2 * sum(frame.is_ascii and frame.bad_crc is not None for frame in self._sample) > len(self._sample):
+            code, text, protocol = (
+                "wrong-framing",
+                f"The {stats.bytes} bytes are Modbus ASCII with a wrong LRC.",
+                "ASCII",
+            )
+            advice = (
+                "The line settings are right. Correct the sender: the LRC is the sum of the bytes, not of their "
+                "characters, taken from 256."
+            )
+        elif protocol := foreign.recognize([frame.wire for frame in self._sample]):
             code, text = "not-modbus", f"The {heard}: they are {protocol}."
             advice = "The line settings are right, but this is another protocol. Check that this is the intended bus."
         else:

@@ -44,6 +44,8 @@ class SilentUnit(Cause):
             f"Check its power, its wiring, and that it has address {unit.unit} and the bus's baud rate and parity. "
             "If it does not exist, take it off the poll list."
         )
+        if unit.misses.examples[0].is_ascii:
+            advice += " It is asked in Modbus ASCII, and most units come set to RTU."
         if not stats.answers:
             advice += " No unit answers at all, so look at A and B at the master first."
             if unit.misses.examples[0].side is None:

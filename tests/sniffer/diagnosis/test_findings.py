@@ -144,7 +144,6 @@ def test_a_broken_rule_is_the_cause_of_the_exception():
 @pytest.mark.parametrize(
     ("message", "what"),
     [
-        (lambda n: b":01030000%04X00\r\n" % n, "Modbus ASCII"),
         (lambda n: b"$GPZDA,%06d,19,12*4F\r\n" % n, "text"),
         (lambda n: bytes([0x55, 0xFF, 0, n, 1, 0, 0, 0x99]), "BACnet"),
         (lambda n: bytes([0xA5, 0x40, n, 8, 0x90, 0xA5 + 0x40 + n + 8 + 0x90 & 0xFF]), "a sum"),

@@ -140,6 +140,8 @@ def _with_noise(items):
         (ascii_polls(20, "7E1", _of_unit_2(lambda reply: [reply, 20, reply])), ("duplicate-address", 2)),
         (ascii_polls(20, "", _of_unit_2(lambda reply: [reply[:-4] + b"00\r\n"])), ("garbled-reply", 2)),
         (_with_noise(ascii_polls(40, "7E1")), ("noisy-line", None)),
+        ([READ, 30, REPLY, 50, flipped(READ, 8), 30, REPLY, 50] * 10, ("noisy-line", None)),
+        ([READ.replace(b"F8", b"B3"), 500] * 20, ("wrong-framing", None)),
         ([READ[:-1], 500] * 20, ("truncated-request", None)),
         ([READ, 30, REPLY, 50, RTU_READ, 30, RTU_REPLY, 50] * 10, ("mixed-framing", None)),
         ([READ, 30, REPLY, 50, RTU_READ, 500] * 10, ("wrong-framing", None)),
