@@ -375,8 +375,8 @@ class Dialect(NamedTuple):
 
 
 _WIDE_COUNT = Note("wide-byte-count", "the byte count is sent as two bytes")
-_REGISTER_COUNT = Note("register-count", "it counts registers, where the standard counts bytes")
-DIALECT_CODES = _WIDE_COUNT.code, _REGISTER_COUNT.code
+_REGISTER_COUNT = Note("reply-mismatch", "it counts registers, where the standard counts bytes")
+DIALECT_NOTES = _WIDE_COUNT, _REGISTER_COUNT
 
 
 def dialect_of(reply: bytes, request: bytes | None) -> Dialect | None:

@@ -9,8 +9,9 @@ from itertools import groupby
 from typing import cast
 
 from dissectors.modbus.crc import MAX_FRAME
-from dissectors.modbus.functions import DIALECT_CODES
+from dissectors.modbus.functions import DIALECT_NOTES
 from dissectors.modbus.matching import CORRUPT, ECHO, NOISE, REQUEST, RESPONSE, asked, is_near_copy
+from dissectors.notes import Note
 from sniffer.bus.framing.context import GLITCH_BYTES, MAX_STRAYS
 from sniffer.bus.pairing.modbus_tcp import MOST_WAITING
 from sniffer.diagnosis.columns import since
@@ -30,14 +31,14 @@ _MOST_PIECES = 8
 _LONGEST_GLITCH = 2  # bytes, where nothing else comes for a reply
 _PASTED = 20  # frames
 _TOUCHING = 5 * MILLISECOND
-REJECTED_NOTES = ("other-unit", "reply-mismatch", "malformed", *DIALECT_CODES)
+REJECTED_NOTES = ("other-unit", "reply-mismatch", "wide-byte-count", "malformed")
 _DAMAGE = {"truncated-reply": Damage.LOST_END, "flipped-bit": Damage.ONE_BIT, "same-garbage": Damage.GARBLED}
 _NONE, _ANSWERED, _REFUSED, _, _REJECTED, _DAMAGED, _MISSED = map(int, Outcome)  # Python 3.11 is slow to look one up
 
 
-def _is_rejected(reply: Frame, code: str) -> bool:
+def _is_rejected(reply: Frame, note: Note) -> bool:
     """A master that takes a wrapper off is made for the device, and so for its dialect."""
-    return code in REJECTED_NOTES and not (reply.is_wrapped and code in DIALECT_CODES)
+    return note.code in REJECTED_NOTES and not (reply.is_wrapped and note in DIALECT_NOTES)
 
 
 class Tabulator:
@@ -231,7 +232,7 @@ class _Follower:
         # A slow reply shows that it was rtusniff that had given up, and not the master.
         if row and (row.outcome != _MISSED or frame.has_note("slow-reply")):
             row.reply, row.outcome = frame, _ANSWERED if frame.exception is None else _REFUSED
-            if any(_is_rejected(frame, note.code) for note in frame.notes):
+            if any(_is_rejected(frame, note) for note in frame.notes):
                 row.outcome = _REJECTED
             self._close(row)
         elif self._has_unheard_request(frame):

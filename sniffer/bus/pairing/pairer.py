@@ -10,7 +10,7 @@ Rules:
 
 from collections.abc import Sequence
 
-from dissectors.modbus.functions import BROADCAST, DIALECT_CODES, dialect_of
+from dissectors.modbus.functions import BROADCAST, dialect_of
 from dissectors.modbus.matching import (
     CORRUPT,
     ECHO,
@@ -44,7 +44,7 @@ _ALIAS_SIGHTINGS = 3
 _MENDED_REPLY = ("reply-start-lost", "stray-byte", "distorted-echo")
 # The notes that the bus itself earns. All others come from a unit's profile.
 NOTE_CODES = frozenset(
-    {"late-reply", "second-reply", "reply-mismatch", "other-unit", "broadcast-answered", *DIALECT_CODES}
+    {"late-reply", "second-reply", "reply-mismatch", "other-unit", "broadcast-answered", "wide-byte-count"}
     | {
         "other-master",
         ONE_PAIR.code,

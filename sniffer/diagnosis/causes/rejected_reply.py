@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-from dissectors.modbus.functions import DIALECT_CODES
+from dissectors.modbus.functions import DIALECT_NOTES
 from dissectors.modbus.matching import REQUEST
 from sniffer.diagnosis.causes.cause import UnitCause
 from sniffer.diagnosis.finding import Finding, severity_of, share
 
-_DIALECT = "This is the device's dialect. Use a master made for it, or look for a standard mode in its settings."
 # The note's code: what the replies do, and the advice.
 _WORDS = {
     "transaction-id-mismatch": (
@@ -20,8 +19,10 @@ _WORDS = {
         "Ask it at the address that it answers from, or correct its firmware or the gateway's address map. Only a "
         "master made for this device takes these replies.",
     ),
-    "wide-byte-count": ("have a byte count of two bytes", _DIALECT),
-    "register-count": ("count registers in the place of bytes", _DIALECT),
+    "wide-byte-count": (
+        "have a byte count of two bytes",
+        "This is the device's dialect. Use a master made for it, or look for a standard mode in its settings.",
+    ),
     "reply-mismatch": (
         "do not have the function, size or address that was asked for",
         "Its firmware is at fault, or it counts in another way. Try the request with a quantity of 1, and compare the "
@@ -37,21 +38,20 @@ class RejectedReply(UnitCause):
             for address, seen in self.stats.noted(code).items():
                 unit = self.stats.units[address]
                 frames = [frame for frame in seen.examples if frame.kind is not REQUEST]
-                if code in DIALECT_CODES and any(frame.is_wrapped for frame in frames):
-                    continue  # its master is made for it
                 if code == "malformed" and not (frames and unit.rejected):
                     continue  # they are requests, which `frame_notes` reports
                 if not any(frame.is_intact for frame in frames) and seen.count < max(2, unit.spoilt_count / 3):
                     continue  # damage made these by chance
                 count, note = seen.count, next(note for note in seen.examples[-1].notes if note.code == code)
+                if note in DIALECT_NOTES and seen.examples[-1].is_wrapped:
+                    continue  # its master is made for it
                 detail = f": {note.text}" if code in ("other-unit", "transaction-id-mismatch") else ""
                 text = (
                     f"{share(count, unit.requests, 'replies')} of unit {address} {words}, so a standard master drops "
                     f"them{detail}."
                 )
                 numbers = {"frames": count, "failed": count}
-                name = "reply-mismatch" if code == "register-count" else code  # as scripts know it
-                yield Finding(name, severity_of(count, unit.requests), address, text, advice, frames, numbers)
+                yield Finding(code, severity_of(count, unit.requests), address, text, advice, frames, numbers)
 
     def explains(self, own: Finding, other: Finding) -> bool:
         return (other.code == "malformed" and other.unit == own.unit) or super().explains(own, other)

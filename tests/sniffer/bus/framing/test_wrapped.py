@@ -127,9 +127,9 @@ def test_from_the_command():
     ("asking", "reply", "code"),
     [
         (READ, "01 03 0004 0007 0008", "wide-byte-count"),
-        (READ, "01 03 02 0007 0008", "register-count"),
-        (READ, "01 03 0002 0007 0008", "register-count"),
-        (READ, "01 03 414243 0010 0002 0007 0008", "register-count"),
+        (READ, "01 03 02 0007 0008", "reply-mismatch"),
+        (READ, "01 03 0002 0007 0008", "reply-mismatch"),
+        (READ, "01 03 414243 0010 0002 0007 0008", "reply-mismatch"),
         (frame("01 03 0010 0004"), "01 03 04 0007 0008", "reply-mismatch"),  # the request counts bytes
     ],
 )
@@ -137,8 +137,8 @@ def test_dialects_give_their_values_with_a_note(asking, reply, code):
     bare, inside = heard(*[asking, 20, frame(reply), 50] * 4), logged(*wrapped(*[asking, frame(reply)] * 4))
     for events in (bare, inside):
         assert [(raws(each), codes(each)) for each in records_of(events)[1::2]] == [([7, 8], [code])] * 4
-    assert named(findings_of(bare)) == [(code.replace("register-count", "reply-mismatch"), 1)]
-    assert named(findings_of(inside)) == [(code, 1)] * (code == "reply-mismatch")
+    assert named(findings_of(bare)) == [(code.replace("reply-mismatch", "reply-mismatch"), 1)]
+    assert named(findings_of(inside)) == [(code, 1)] * (asking != READ)
 
 
 def test_the_next_poll_is_no_reply_that_counts_registers():
@@ -154,7 +154,7 @@ def test_a_real_dongle(shared):
 def test_replies_to_a_dongles_other_clients_are_no_fault():
     own, other = frame("01 03 4142 0010 0002 0007 0008"), frame("01 03 4142 0020 0001 0009")
     messages = logged(*wrapped(*[READ, own, own, other] * 6))
-    assert codes(records_of(messages)[3]) == ["register-count"] and not named(findings_of(messages))
+    assert codes(records_of(messages)[3]) == ["reply-mismatch"] and not named(findings_of(messages))
 
 
 @pytest.mark.parametrize("header", [b"\xaa\x55", b"\x10\x20\x30\x40\x50"])
