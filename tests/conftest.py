@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -17,6 +18,14 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+def pytest_runtest_setup():
+    gc.set_threshold(50_000)  # as the command has it; the screen sets its own
+
+
+def pytest_collection_finish():
+    gc.freeze()  # else each full collection goes through thousands of tests
 
 
 def _skip_or_fail(reason):

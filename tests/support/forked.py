@@ -1,5 +1,6 @@
 """Runs the command in a process that is forked from one with its modules loaded."""
 
+import gc
 import json
 import os
 import signal
@@ -13,8 +14,16 @@ from importlib import import_module
 from pathlib import Path
 
 _LOADED = (
-    *("cli.commands", "cli.decode", "cli.diagnose", "cli.profile", "sources.files.source", "sources.files.textlog"),
-    *("sources.files.packets.pcapng", "outputs.jsonl", "outputs.report.html"),
+    *(
+        "cli.commands",
+        "cli.compare",
+        "cli.decode",
+        "cli.diagnose",
+        "cli.profile",
+        "sources.files.source",
+        "sources.files.textlog",
+    ),
+    *("sources.files.packets.pcapng", "series.jobs", "outputs.jsonl", "outputs.text", "outputs.report.html"),
 )
 
 
@@ -58,6 +67,7 @@ def _run(folder, directory, environment, arguments):
 def _serve():
     for name in (*(f"sniffer.{name}" for name in _LOADED), "dissectors.profile.library"):
         import_module(name)
+    gc.freeze()  # so that a fork does not copy their pages
     with open(os.dup(0)) as requests, open(os.dup(1), "w") as replies:
         for line in requests:
             if child := os.fork():

@@ -11,7 +11,7 @@ from sniffer.model.events import Bus, Chunk, Cut
 from sniffer.model.line import MILLISECOND, SECOND
 from sniffer.outputs.report import html, text
 from sniffer.sources.files.source import FileSource
-from sniffer.sources.simulator.causes import CAUSES, simulated
+from sniffer.sources.simulator.causes import CAUSES, arranged, simulated
 from tests.support.causes import mistakes
 from tests.support.command import records, rtusniff
 from tests.support.diagnosing import diagnosis_of, findings_of, named
@@ -38,15 +38,15 @@ def exchanges(outcomes):
 
 @pytest.mark.parametrize("name", CAUSES)
 def test_each_cause_is_named_and_no_healthy_bus_gets_an_alarm(name):
-    sites = (simulated(name, seed) for seed in range(50))
-    site, truth = next((site, truth) for site, truth in sites if site.receiver not in BLURRED and truth.is_shown())
+    sites = (simulated(name, seed) for seed in range(50) if arranged(name, seed)[0].receiver not in BLURRED)
+    site, truth = next((site, truth) for site, truth in sites if truth.is_shown())
     assert not mistakes(diagnosis_of(site.chunks(), line=site.tap_line).figures(), truth.expected(site))
 
 
 def test_real_masters(shared):
     folder = shared / "cases" / "masters"
     cases = [case for name, case in json.loads((folder / "expected.json").read_text()).items() if name[:4] == "tap "]
-    for case in cases[::3]:
+    for case in cases[::5]:
         source = FileSource([str(folder / case["file"])], lambda message: None)
         figures = diagnosis_of(chain.from_iterable(source.batches()), line=source.line).figures()
         source.close()

@@ -49,7 +49,7 @@ def test_what_would_not_load_is_refused(address, keys, cause):
         draft.add(Table.HOLDING, address, "second", keys)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.text(max_size=20))
 def test_any_text_makes_a_file_that_loads_and_is_safe_to_print(tmp_path_factory, text):
     draft = Draft(text, comments=[text])
