@@ -248,7 +248,7 @@ def damaged_list(rng):
 
 def test_a_damaged_list_is_refused_in_one_line_or_loads(tmp_path):
     rng, loaded = random.Random(7), 0
-    for _ in range(120):
+    for _ in range(250):
         try:
             loaded += bool(imported(damaged_list(rng), tmp_path)[0])
         except ValueError as error:
